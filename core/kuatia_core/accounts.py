@@ -1,0 +1,104 @@
+"""Accounts: who may hold postings, and how far below zero."""
+
+from dataclasses import dataclass, field
+from enum import KEEP, IntFlag, StrEnum
+from functools import cached_property
+from typing import ClassVar, Final
+
+from kuatia_core import canonical
+from kuatia_core.attachments import NO_USER_DATA, Metadata, UserData
+from kuatia_core.ids import DEFAULT_BOOK, AccountId, AccountSnapshotId, BookId
+from kuatia_core.money import Cent
+
+USER_FLAGS: Final = 0xFFFFFF00
+"""The flag bits that are the user's: 8 to 31."""
+
+
+class AccountFlags(IntFlag, boundary=KEEP):
+    """Bits 0 and 1 are the ledger's, 2 to 7 are reserved, 8 to 31 are the user's."""
+
+    FROZEN = 1
+    CLOSED = 2
+
+
+class PolicyKind(StrEnum):
+    """The five policies, in the order of their canonical tags."""
+
+    NO_OVERDRAFT = "no_overdraft"
+    CAPPED_OVERDRAFT = "capped_overdraft"
+    UNCAPPED_OVERDRAFT = "uncapped_overdraft"
+    SYSTEM = "system"
+    EXTERNAL = "external"
+
+
+@dataclass(frozen=True, slots=True)
+class AccountPolicy:
+    """How low a balance may go. Use one of the four constants, or `capped_overdraft(floor)`."""
+
+    kind: PolicyKind
+    floor: Cent | None
+    """The lowest balance allowed in any one asset, or `None` for no limit."""
+
+    NO_OVERDRAFT: ClassVar["AccountPolicy"]
+    UNCAPPED_OVERDRAFT: ClassVar["AccountPolicy"]
+    SYSTEM: ClassVar["AccountPolicy"]
+    EXTERNAL: ClassVar["AccountPolicy"]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", PolicyKind(self.kind))
+        if self.kind is PolicyKind.CAPPED_OVERDRAFT:
+            if self.floor is None:
+                raise ValueError("a capped overdraft needs a floor")
+        elif self.floor != (0 if self.kind is PolicyKind.NO_OVERDRAFT else None):
+            raise ValueError(f"the policy {self.kind} cannot have the floor {self.floor}")
+
+    @classmethod
+    def capped_overdraft(cls, floor: Cent) -> "AccountPolicy":
+        """May borrow, down to `floor`."""
+        return cls(PolicyKind.CAPPED_OVERDRAFT, floor)
+
+    @classmethod
+    def named(cls, kind: str, floor: Cent | None = None) -> "AccountPolicy":
+        """The policy that commands spell `kind`. Only `capped_overdraft` takes a floor."""
+        return cls(PolicyKind(kind), 0 if floor is None and kind == PolicyKind.NO_OVERDRAFT else floor)
+
+    @property
+    def borrows(self) -> bool:
+        """Whether a debit beyond the account's postings makes a negative one."""
+        return self.kind in (PolicyKind.CAPPED_OVERDRAFT, PolicyKind.UNCAPPED_OVERDRAFT)
+
+
+AccountPolicy.NO_OVERDRAFT = AccountPolicy.named(PolicyKind.NO_OVERDRAFT)
+AccountPolicy.UNCAPPED_OVERDRAFT = AccountPolicy.named(PolicyKind.UNCAPPED_OVERDRAFT)
+AccountPolicy.SYSTEM = AccountPolicy.named(PolicyKind.SYSTEM)
+AccountPolicy.EXTERNAL = AccountPolicy.named(PolicyKind.EXTERNAL)
+
+
+@dataclass(frozen=True)
+class Account:
+    """One version of an account. A change appends the next version; every version is kept."""
+
+    id: AccountId
+    policy: AccountPolicy = AccountPolicy.NO_OVERDRAFT
+    version: int = field(default=1, kw_only=True)
+    flags: int = field(default=0, kw_only=True)
+    """`AccountFlags` and the user's own bits."""
+    book: BookId = field(default=DEFAULT_BOOK, kw_only=True)
+    user_data: UserData = field(default=NO_USER_DATA, kw_only=True)
+    metadata: Metadata = field(default_factory=dict, kw_only=True, hash=False)
+
+    @cached_property
+    def is_frozen(self) -> bool:
+        return bool(self.flags & AccountFlags.FROZEN.value)
+
+    @cached_property
+    def is_closed(self) -> bool:
+        return bool(self.flags & AccountFlags.CLOSED.value)
+
+    @cached_property
+    def snapshot(self) -> AccountSnapshotId:
+        """What an envelope pins to insist on this very version."""
+        return AccountSnapshotId(self.id, canonical.double_sha256(self.canonical_bytes()))
+
+    def canonical_bytes(self) -> bytes:
+        return canonical.encode_account(self)

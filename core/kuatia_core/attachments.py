@@ -1,0 +1,53 @@
+"""What callers attach to accounts and transfers. The ledger hashes it and never acts on it."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Final, NamedTuple, Self, TypeAlias
+
+from kuatia_core.ids import DEFAULT_BOOK, BookId
+
+Metadata: TypeAlias = Mapping[str, bytes]
+"""Text keys to byte values."""
+
+RESERVED_KEY_PREFIX: Final = "kuatia."
+COMMAND_ID_KEY: Final = "kuatia.command_id"
+STEP_KEY: Final = "kuatia.step"
+REVERSES_KEY: Final = "kuatia.reverses"
+
+
+class UserData(NamedTuple):
+    """Three unsigned numbers of 128, 64 and 32 bits."""
+
+    d128: int = 0
+    d64: int = 0
+    d32: int = 0
+
+
+NO_USER_DATA: Final = UserData()
+NO_METADATA: Final[Metadata] = MappingProxyType({})
+
+
+class Attachments:
+    """The part that the builders of transfers and envelopes share."""
+
+    def __init__(self) -> None:
+        self._book = DEFAULT_BOOK
+        self._user_data = NO_USER_DATA
+        self._metadata: dict[str, bytes] = {}
+
+    def book(self, book: BookId) -> Self:
+        self._book = book
+        return self
+
+    def user_data(self, user_data: UserData) -> Self:
+        self._user_data = user_data
+        return self
+
+    def metadata(self, entries: Mapping[str, bytes | str]) -> Self:
+        """Add entries. Text is stored as UTF-8."""
+        for key, value in entries.items():
+            self._metadata[key] = value.encode() if isinstance(value, str) else value
+        return self
+
+    def _attached(self) -> tuple[BookId, UserData, Metadata]:
+        return self._book, self._user_data, dict(self._metadata)

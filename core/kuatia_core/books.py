@@ -1,0 +1,38 @@
+"""Books gate who and what may take part in a transfer. Balances are not kept per book."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from kuatia_core.accounts import Account
+from kuatia_core.ids import AccountId, AssetId, BookId
+
+
+@dataclass(frozen=True, slots=True)
+class BookPolicy:
+    """What a book admits. A part that is left empty restricts nothing."""
+
+    allowed_assets: Collection[AssetId] = frozenset()
+    allowed_flags: int = 0
+    allowed_accounts: Collection[AccountId] = frozenset()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "allowed_assets", frozenset(self.allowed_assets))
+        object.__setattr__(self, "allowed_accounts", frozenset(self.allowed_accounts))
+
+    def admits_asset(self, asset: AssetId) -> bool:
+        return not self.allowed_assets or asset in self.allowed_assets
+
+    def admits_account(self, account: Account) -> bool:
+        """An account is admitted by being listed, or by any one of the allowed flags."""
+        if not self.allowed_accounts and not self.allowed_flags:
+            return True
+        return account.id in self.allowed_accounts or bool(account.flags & self.allowed_flags)
+
+
+@dataclass(frozen=True, slots=True)
+class Book:
+    """A named policy that a transfer can submit to. A book never changes."""
+
+    id: BookId
+    name: str
+    policy: BookPolicy = field(default_factory=BookPolicy)

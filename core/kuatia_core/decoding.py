@@ -1,0 +1,114 @@
+"""Canonical bytes, read back."""
+
+import struct
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from kuatia_core import canonical
+from kuatia_core.accounts import Account, AccountPolicy, PolicyKind
+from kuatia_core.attachments import Metadata, UserData
+from kuatia_core.envelopes import Envelope
+from kuatia_core.errors import InvariantBroken
+from kuatia_core.ids import AccountSnapshotId, BookId, PostingId
+from kuatia_core.postings import NewPosting
+
+_T = TypeVar("_T")
+
+
+class Reader:
+    """A place in a run of canonical bytes."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._offset = 0
+
+    @classmethod
+    def whole(cls, data: bytes, read: Callable[["Reader"], _T]) -> _T:
+        """Read one value that must fill `data` exactly."""
+        reader = cls(data)
+        try:
+            value = read(reader)
+        except (struct.error, ValueError, LookupError) as error:
+            raise InvariantBroken(
+                f"stored bytes are damaged near offset {reader._offset}: {error}"
+            ) from error
+        if reader._offset != len(data):
+            raise InvariantBroken(f"stored bytes run on past offset {reader._offset}")
+        return value
+
+    def take(self, size: int) -> bytes:
+        end = self._offset + size
+        if end > len(self._data):
+            raise ValueError("they end too soon")
+        start, self._offset = self._offset, end
+        return self._data[start:end]
+
+    def unpack(self, layout: struct.Struct) -> tuple[Any, ...]:
+        values = layout.unpack_from(self._data, self._offset)
+        self._offset += layout.size
+        return values
+
+    def u32(self) -> int:
+        return int.from_bytes(self.take(4))
+
+    def i64(self) -> int:
+        return int.from_bytes(self.take(8), signed=True)
+
+    def money(self) -> int:
+        return int.from_bytes(self.take(16), signed=True)
+
+    def flag(self) -> bool:
+        return (False, True)[self.take(1)[0]]
+
+    def sized(self) -> bytes:
+        return self.take(self.u32())
+
+    def many(self, read: Callable[[], _T]) -> tuple[_T, ...]:
+        return tuple([read() for _ in range(self.u32())])
+
+    def tail(self) -> tuple[BookId, UserData, Metadata]:
+        book, d128, d64, d32, entries = self.unpack(canonical.TAIL_HEAD)
+        metadata = {self.sized().decode(): self.sized() for _ in range(entries)}
+        return book, UserData(int.from_bytes(d128), d64, d32), metadata
+
+    def envelope(self) -> Envelope:
+        self._version()
+        consumes = self.many(lambda: PostingId(*self.unpack(canonical.POSTING_ID)))
+        creates = self.many(self._new_posting)
+        snapshots = self.many(lambda: AccountSnapshotId(*self.unpack(canonical.SNAPSHOT)))
+        return Envelope(consumes, creates, snapshots, *self.tail())
+
+    def account(self) -> Account:
+        self._version()
+        account_id, version, tag = self.unpack(canonical.ACCOUNT_HEAD)
+        kind = canonical.POLICY_TAGS[tag]
+        policy = AccountPolicy.named(kind, self.money() if kind == PolicyKind.CAPPED_OVERDRAFT else None)
+        flags = self.u32()
+        book, user_data, metadata = self.tail()
+        return Account(
+            account_id,
+            policy,
+            version=version,
+            flags=flags,
+            book=book,
+            user_data=user_data,
+            metadata=metadata,
+        )
+
+    def _new_posting(self) -> NewPosting:
+        owner, asset = self.unpack(canonical.HOLDING)
+        return NewPosting(owner, asset, self.money(), self.i64() if self.flag() else None)
+
+    def _version(self) -> None:
+        if self.take(1) != canonical.VERSION:
+            raise ValueError("their format version is unknown")
+
+
+def decode_envelope(data: bytes) -> Envelope:
+    """The envelope whose canonical bytes these are. Raises `InvariantBroken` if they are damaged."""
+    return Reader.whole(data, Reader.envelope)
+
+
+def decode_account(data: bytes) -> Account:
+    """The account version whose canonical bytes these are. Raises `InvariantBroken` if they are damaged."""
+    return Reader.whole(data, Reader.account)

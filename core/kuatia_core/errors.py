@@ -1,0 +1,271 @@
+"""Every error of the ledger.
+
+A `Rejection` is the sender's fault and becomes a receipt. A `StoreError` is never an outcome: the same
+command is safe to try again. `InvariantBroken` is our fault, and must stop whoever meets it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeVar, dataclass_transform
+
+from kuatia_core.ids import AccountId, AssetId, BookId, EnvelopeId, PostingId
+
+
+class LedgerError(Exception):
+    """The root of every error that the ledger raises."""
+
+
+class InvariantBroken(LedgerError):
+    """Stored state contradicts the ledger's rules. Nothing was written; run the audit."""
+
+
+class Fenced(LedgerError):
+    """Another worker has claimed a partition since this one did."""
+
+
+class StoreError(LedgerError):
+    """The store could not do as asked."""
+
+
+class NotFound(StoreError):
+    """The store holds no such row."""
+
+
+class AlreadyExists(StoreError):
+    """Another writer stored this key first."""
+
+
+class VersionConflict(StoreError):
+    """Another writer appended this account version first."""
+
+
+class Internal(StoreError):
+    """The store is out of reach or failed. A write may or may not have gone through."""
+
+
+class Rejection(LedgerError):
+    """A command was refused. `code` names the rule, and the attributes say how it was broken."""
+
+    code: ClassVar[str]
+    _template: ClassVar[str]
+    _stored_json: Mapping[str, Any] | None = None
+
+    def __str__(self) -> str:
+        return str(self.to_json()["message"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._attributes().values())
+
+    def to_json(self) -> dict[str, Any]:
+        """The `error` object of a receipt."""
+        if self._stored_json is not None:  # a receipt never changes, even if a later release rewords it
+            return dict(self._stored_json)
+        attributes = self._attributes()
+        readable = {
+            name: value.hex() if type(value) is bytes else value for name, value in attributes.items()
+        }
+        details = {
+            name: _SPELLINGS[name][0](value) for name, value in attributes.items() if value is not None
+        }
+        return {"code": self.code, "message": self._template.format(**readable), **details}
+
+    @staticmethod
+    def from_json(error: Mapping[str, Any]) -> "Rejection":
+        """The typed error that `to_json` described."""
+        kind = _BY_CODE[error["code"]]
+        names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+        rejection = kind(*(_SPELLINGS[name][1](error[name]) if name in error else None for name in names))
+        rejection._stored_json = error
+        return rejection
+
+    def _attributes(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
+
+def _cause_to_json(cause: BaseException) -> dict[str, Any]:
+    return cause.to_json() if isinstance(cause, Rejection) else {"message": str(cause)}
+
+
+def _cause_from_json(cause: Mapping[str, Any]) -> BaseException:
+    return Rejection.from_json(cause) if "code" in cause else LedgerError(cause["message"])
+
+
+# How each attribute is written and read. Numbers that can pass 2^53 are text.
+_SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    **dict.fromkeys(
+        ("account", "book", "available", "requested", "consumed", "created", "floor", "projected"), (str, int)
+    ),
+    **dict.fromkeys(("asset", "bits"), (int, int)),
+    **dict.fromkeys(("field", "reason"), (str, str)),
+    **dict.fromkeys(("original", "compensation"), (_cause_to_json, _cause_from_json)),
+    "transfer_id": (bytes.hex, bytes.fromhex),
+    "transfer_ids": (lambda ids: [*map(bytes.hex, ids)], lambda ids: (*map(bytes.fromhex, ids),)),
+    "posting": (
+        lambda posting: {"transfer": posting.transfer.hex(), "index": posting.index},
+        lambda posting: PostingId(bytes.fromhex(posting["transfer"]), posting["index"]),
+    ),
+}
+_BY_CODE: dict[str, type[Rejection]] = {}
+_R = TypeVar("_R", bound=Rejection)
+
+
+@dataclass_transform(eq_default=False)
+def _rule(code: str, template: str) -> Callable[[type[_R]], type[_R]]:
+    def register(kind: type[_R]) -> type[_R]:
+        kind.code, kind._template = code, template
+        _BY_CODE[code] = kind
+        return dataclass(eq=False)(kind)
+
+    return register
+
+
+class ValidationError(Rejection):
+    """An envelope failed one of the checks of `validate_and_plan`."""
+
+
+class SelectionError(Rejection):
+    """No postings could be chosen for a debit."""
+
+
+@_rule("empty_transfer", "the transfer consumes nothing and creates nothing")
+class EmptyTransfer(ValidationError): ...
+
+
+@_rule("duplicate_consumed_posting", "posting {posting} is consumed twice")
+class DuplicateConsumedPosting(ValidationError):
+    posting: PostingId
+
+
+@_rule("posting_not_found", "posting {posting} does not exist")
+class PostingNotFound(ValidationError):
+    posting: PostingId
+
+
+@_rule("posting_already_consumed", "posting {posting} is already spent")
+class PostingAlreadyConsumed(ValidationError):
+    posting: PostingId
+
+
+@_rule("account_not_found", "account {account} does not exist")
+class AccountNotFound(ValidationError):
+    account: AccountId
+
+
+@_rule("account_frozen", "account {account} is frozen")
+class AccountFrozen(ValidationError):
+    account: AccountId
+
+
+@_rule("account_closed", "account {account} is closed")
+class AccountClosed(ValidationError):
+    account: AccountId
+
+
+@_rule("account_version_mismatch", "account {account} is not at the version that the envelope pins")
+class AccountVersionMismatch(ValidationError):
+    account: AccountId
+
+
+@_rule("book_asset_not_allowed", "book {book} does not allow asset {asset}")
+class BookAssetNotAllowed(ValidationError):
+    book: BookId
+    asset: AssetId
+
+
+@_rule("book_account_not_allowed", "book {book} does not allow account {account}")
+class BookAccountNotAllowed(ValidationError):
+    book: BookId
+    account: AccountId
+
+
+@_rule("conservation_violation", "the transfer consumes {consumed} of asset {asset} and creates {created}")
+class ConservationViolation(ValidationError):
+    asset: AssetId
+    consumed: int
+    created: int
+
+
+@_rule("negative_posting_not_allowed", "account {account} may not hold a negative posting of asset {asset}")
+class NegativePostingNotAllowed(ValidationError):
+    account: AccountId
+    asset: AssetId
+
+
+@_rule(
+    "overdraft_exceeded", "account {account} would hold {projected} of asset {asset}, below its floor {floor}"
+)
+class OverdraftExceeded(ValidationError):
+    account: AccountId
+    asset: AssetId
+    floor: int
+    projected: int
+
+
+@_rule("overflow", "a sum does not fit {bits}-bit money")
+class Overflow(ValidationError):
+    bits: int
+
+
+@_rule("insufficient_funds", "account {account} holds {available} of asset {asset} and needs {requested}")
+class InsufficientFunds(SelectionError):
+    account: AccountId | None
+    """`None` from `select_postings` when it was told of no account."""
+    asset: AssetId
+    available: int
+    requested: int
+
+
+@_rule("transfer_not_found", "transfer {transfer_id} does not exist")
+class TransferNotFound(Rejection):
+    transfer_id: EnvelopeId
+
+
+@_rule("posting_not_reversible", "posting {posting} is spent, so its transfer can only be reversed by value")
+class PostingNotReversible(Rejection):
+    posting: PostingId
+
+
+@_rule("account_already_exists", "account {account} already exists")
+class AccountAlreadyExists(Rejection):
+    account: AccountId
+
+
+@_rule("account_not_empty", "account {account} still holds postings")
+class AccountNotEmpty(Rejection):
+    account: AccountId
+
+
+@_rule("account_already_closed", "account {account} is already closed")
+class AccountAlreadyClosed(Rejection):
+    account: AccountId
+
+
+@_rule("book_not_found", "book {book} does not exist")
+class BookNotFound(Rejection):
+    book: BookId
+
+
+@_rule("book_already_exists", "book {book} already exists")
+class BookAlreadyExists(Rejection):
+    book: BookId
+
+
+@_rule(
+    "compensation_failed",
+    "a step failed ({original}) and an earlier one could not be undone ({compensation})",
+)
+class CompensationFailed(Rejection):
+    original: BaseException
+    compensation: BaseException
+    transfer_ids: tuple[EnvelopeId, ...]
+    """The transfers that still stand."""
+
+
+@_rule("command_id_reused", "this command_id already belongs to a command with other content")
+class CommandIdReused(Rejection): ...
+
+
+@_rule("invalid_command", "{field}: {reason}")
+class InvalidCommand(Rejection):
+    field: str
+    reason: str

@@ -1,0 +1,35 @@
+"""Identifiers. They are plain values, so they cost nothing to make, compare or hash."""
+
+from typing import Final, NamedTuple, TypeAlias
+
+AccountId: TypeAlias = int
+"""Signed, 64 bits."""
+BookId: TypeAlias = int
+"""Signed, 64 bits."""
+ReservationId: TypeAlias = int
+"""Signed, 64 bits. Names one run of the commit saga."""
+AssetId: TypeAlias = int
+"""Unsigned, 32 bits."""
+EnvelopeId: TypeAlias = bytes
+"""The 32 bytes of the double SHA-256 of an envelope's canonical bytes."""
+Holding: TypeAlias = tuple[AccountId, AssetId]
+"""What a balance is kept for."""
+
+DEFAULT_BOOK: Final[BookId] = 0
+
+
+class PostingId(NamedTuple):
+    """The transfer that created a posting, and the posting's place in its `creates`."""
+
+    transfer: EnvelopeId
+    index: int  # type: ignore[assignment]  # hides tuple.index, which nothing needs
+
+    def __str__(self) -> str:
+        return f"{self.transfer.hex()}:{self.index}"
+
+
+class AccountSnapshotId(NamedTuple):
+    """One version of an account, named by its hash."""
+
+    account: AccountId
+    snapshot_id: bytes

@@ -1,0 +1,134 @@
+"""Intents become envelopes. Nothing here changes anything."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+from kuatia_core.accounts import Account, PolicyKind
+from kuatia_core.attachments import NO_USER_DATA, Metadata
+from kuatia_core.envelopes import Envelope
+from kuatia_core.errors import AccountNotFound, InsufficientFunds
+from kuatia_core.ids import AccountId, AccountSnapshotId, AssetId, BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.money import MONEY_64, Cent, MoneyRange, checked_sum
+from kuatia_core.postings import NewPosting, Posting
+from kuatia_core.selection import select_postings
+from kuatia_core.transfers import Transfer
+
+Funds: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
+"""Gives an account's largest spendable postings of an asset: enough to cover the amount, or else all."""
+
+
+def resolve(
+    transfer: Transfer, accounts: Mapping[AccountId, Account], funds: Funds, money: MoneyRange = MONEY_64
+) -> Envelope:
+    """Choose the postings that pay for `transfer`, and pin the accounts that receive new ones."""
+    movements, book, user_data, metadata = transfer
+    creates = []
+    debits: dict[Holding, Cent] = {}
+    for payer, owner, asset, amount in movements:
+        creates.append(NewPosting(owner, asset, amount, None if payer == owner else payer))
+        debits[payer, asset] = money.check(debits.get((payer, asset), 0) + amount)
+    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=False)
+    return Envelope(consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata)
+
+
+def pin(
+    creates: Iterable[NewPosting], accounts: Mapping[AccountId, Account]
+) -> tuple[AccountSnapshotId, ...]:
+    """The current snapshot of each owner, ascending."""
+    try:
+        return tuple([accounts[owner].snapshot for owner in sorted({new.owner for new in creates})])
+    except KeyError as unknown:
+        raise AccountNotFound(unknown.args[0]) from None
+
+
+def reverse_exactly(
+    original_id: EnvelopeId,
+    original: Envelope,
+    consumed: Iterable[Posting],
+    accounts: Mapping[AccountId, Account],
+) -> Envelope:
+    """Spend all that `original` made, and make again what it `consumed`."""
+    consumes = tuple(PostingId(original_id, index) for index in range(len(original.creates)))
+    creates = tuple(NewPosting(posting.owner, posting.asset, posting.value) for posting in consumed)
+    return Envelope(consumes, creates, pin(creates, accounts), original.book, NO_USER_DATA, original.metadata)
+
+
+def net_changes(envelope: Envelope, consumed: Iterable[Posting]) -> dict[Holding, Cent]:
+    """What `envelope` adds to each balance that it touches."""
+    changes: dict[Holding, Cent] = {}
+    for spent in consumed:
+        changes[spent.owner, spent.asset] = changes.get((spent.owner, spent.asset), 0) - spent.value
+    for made in envelope.creates:
+        changes[made.owner, made.asset] = changes.get((made.owner, made.asset), 0) + made.value
+    return changes
+
+
+def reverse_by_value(
+    changes: Mapping[Holding, Cent],
+    book: BookId,
+    metadata: Metadata,
+    accounts: Mapping[AccountId, Account],
+    funds: Funds,
+    money: MoneyRange,
+) -> Envelope:
+    """Pay each net change back from whatever its account holds now."""
+    debits = {holding: change for holding, change in changes.items() if change > 0}
+    sole_payers: dict[AssetId, AccountId | None] = {}
+    for account, asset in debits:
+        sole_payers[asset] = None if asset in sole_payers else account
+    creates = [
+        NewPosting(account, asset, money.check(-change), sole_payers[asset])
+        for (account, asset), change in sorted(changes.items())
+        if change < 0
+    ]
+    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=True)
+    return Envelope(consumes, tuple(creates), pin(creates, accounts), book, NO_USER_DATA, metadata)
+
+
+def merge(
+    postings: Sequence[Posting], book: BookId, metadata: Metadata, accounts: Mapping[AccountId, Account]
+) -> Envelope:
+    """Replace postings of one account and asset by their sum, or by nothing if that is zero."""
+    credits = [posting for posting in reversed(postings) if posting.value >= 0]
+    debts = [posting for posting in reversed(postings) if posting.value < 0]
+    consumes = []
+    total = 0
+    while credits or debts:  # alternating around zero keeps every partial sum in range
+        posting = (debts if debts and (total >= 0 or not credits) else credits).pop()
+        consumes.append(posting.id)
+        total += posting.value
+    creates = (NewPosting(postings[0].owner, postings[0].asset, total),) if total else ()
+    return Envelope(tuple(consumes), creates, pin(creates, accounts), book, NO_USER_DATA, metadata)
+
+
+def _pay(
+    debits: Mapping[Holding, Cent],
+    creates: list[NewPosting],
+    accounts: Mapping[AccountId, Account],
+    funds: Funds,
+    money: MoneyRange,
+    *,
+    anyone_borrows: bool,
+) -> tuple[PostingId, ...]:
+    """Choose inputs for each positive debit, and append its change or shortfall to `creates`.
+
+    With `anyone_borrows`, system and external accounts may go short as overdraft accounts do.
+    """
+    consumes: list[PostingId] = []
+    for (payer, asset), debit in sorted(debits.items()):
+        if debit <= 0:
+            continue
+        offered = funds(payer, asset, debit)
+        try:
+            chosen = select_postings(offered, asset, debit, money, payer)
+        except InsufficientFunds as short:
+            if payer not in accounts:
+                raise AccountNotFound(payer) from None
+            policy = accounts[payer].policy
+            if not (policy.borrows or (anyone_borrows and policy.kind is not PolicyKind.NO_OVERDRAFT)):
+                raise
+            chosen = select_postings(offered, asset, short.available, money, payer)
+        consumes += [posting.id for posting in chosen]
+        if remainder := checked_sum([posting.value for posting in chosen], money) - debit:
+            creates.append(NewPosting(payer, asset, remainder))
+    return tuple(consumes)

@@ -1,0 +1,77 @@
+"""A transfer is an intent: who pays whom. The ledger chooses the postings."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Attachments, Metadata, UserData
+from kuatia_core.errors import InvalidCommand
+from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId, BookId, EnvelopeId
+from kuatia_core.money import Cent
+
+
+class Movement(NamedTuple):
+    """An amount of either sign, debited from one account and posted to another."""
+
+    from_account: AccountId
+    to_account: AccountId
+    asset: AssetId
+    amount: Cent
+
+
+class Transfer(NamedTuple):
+    """Movements that all apply, or none."""
+
+    movements: tuple[Movement, ...] = ()
+    book: BookId = DEFAULT_BOOK
+    user_data: UserData = NO_USER_DATA
+    metadata: Metadata = NO_METADATA
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """Proof that a transfer is committed. `duplicate` is set if it already was."""
+
+    transfer_id: EnvelopeId
+    duplicate: bool = False
+
+
+def deposit_movements(
+    to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId
+) -> tuple[Movement, Movement]:
+    """The external account takes on the debt first, so it needs no postings to pay from."""
+    return Movement(external, external, asset, -amount), Movement(external, to_account, asset, amount)
+
+
+class TransferBuilder(Attachments):
+    """Builds a `Transfer` a movement at a time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._movements: list[Movement] = []
+
+    def pay(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> Self:
+        """Move value between two accounts."""
+        return self.movement(from_account, to_account, asset, _positive(amount))
+
+    def deposit(self, to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> Self:
+        """Bring value into the ledger, against an external account."""
+        self._movements += deposit_movements(to_account, asset, _positive(amount), external)
+        return self
+
+    def withdraw(self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> Self:
+        """Send value out of the ledger, to an external account."""
+        return self.movement(from_account, external, asset, _positive(amount))
+
+    def movement(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> Self:
+        """Add a raw movement, whose amount may have any sign."""
+        self._movements.append(Movement(from_account, to_account, asset, amount))
+        return self
+
+    def build(self) -> Transfer:
+        return Transfer(tuple(self._movements), *self._attached())
+
+
+def _positive(amount: Cent) -> Cent:
+    if type(amount) is not int or amount <= 0:
+        raise InvalidCommand("amount", f"must be a positive whole number of minor units, not {amount!r}")
+    return amount
