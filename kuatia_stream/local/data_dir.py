@@ -1,0 +1,78 @@
+"""The folder in which a stack keeps what outlives it."""
+
+import json
+import os
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+from kuatia_stream.local.errors import LocalStackError
+from kuatia_stream.local.ports import free_port
+
+
+class DataDir:
+    """One stack's exclusive hold on its folder."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        path.mkdir(parents=True, exist_ok=True)
+        self._lock = _lock(path)
+        self.withdraw_env()
+
+    def release(self) -> None:
+        self.withdraw_env()
+        self._lock.close()
+
+    def publish_env(self, settings: Mapping[str, str]) -> None:
+        write_atomically(self.path / "env", "".join(f"{name}={value}\n" for name, value in settings.items()))
+
+    def withdraw_env(self) -> None:
+        env = self.path / "env"
+        if env.is_dir() or (env.exists() and env.read_bytes()[:7] not in (b"", b"KUATIA_")):
+            raise LocalStackError(f"{env} was not written by a stack: choose another data folder")
+        env.unlink(missing_ok=True)
+
+    def port(self, name: str) -> int:
+        """The port that `name` had before, else a free one, which it keeps from now on."""
+        file = self.path / "ports.json"
+        try:
+            ports = {key: int(port) for key, port in json.loads(file.read_bytes()).items()}
+        except FileNotFoundError:
+            ports = {}
+        except (ValueError, TypeError, AttributeError) as error:
+            raise LocalStackError(f"{file} is damaged: delete it to get new ports") from error
+        if name not in ports:
+            ports[name] = free_port(besides=ports.values())
+            write_atomically(file, json.dumps(ports, indent=2) + "\n")
+        return ports[name]
+
+    def password(self) -> str:
+        file = self.path / "postgres.password"
+        if not file.exists():
+            write_atomically(file, secrets.token_hex(16))
+        return file.read_text().strip()
+
+
+def write_atomically(file: Path, text: str) -> None:
+    """Readers see all of `text` or none of it. Only the owner may read it: most of these hold a password."""
+    draft = file.with_name(f".{file.name}.draft")
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as stream:
+        stream.write(text.encode())
+        stream.flush()
+        os.fsync(stream.fileno())
+    draft.replace(file)
+
+
+def _lock(path: Path) -> BinaryIO:
+    import fcntl  # Absent on Windows, where the rest of the package must still import.
+
+    lock = (path / "stack.lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise LocalStackError(
+            f"another stack is running in {path}: stop it or choose another folder"
+        ) from None
+    return lock

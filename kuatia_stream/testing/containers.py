@@ -1,0 +1,81 @@
+"""Kafka and PostgreSQL in Docker, through testcontainers."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+KAFKA_IMAGE = "apache/kafka:4.1.1"
+POSTGRES_IMAGE = "postgres:18"
+
+_START_TIMEOUT_S = 180
+
+
+def docker_answers() -> bool:
+    try:
+        import docker
+        import testcontainers  # noqa: F401
+    except ImportError:
+        return False
+    try:
+        with closing(docker.from_env(timeout=10)) as client:
+            return bool(client.ping())
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+def kafka_environment(host_port: int) -> dict[str, str]:
+    """The image turns each KAFKA_SOME_NAME into the broker property some.name."""
+    return {
+        "KAFKA_NODE_ID": "1",
+        "KAFKA_PROCESS_ROLES": "broker,controller",
+        "KAFKA_LISTENERS": "HOST://:9092,CONTROLLER://:9093,INTERNAL://:9094",
+        "KAFKA_ADVERTISED_LISTENERS": f"HOST://127.0.0.1:{host_port},INTERNAL://localhost:9094",
+        "KAFKA_LISTENER_SECURITY_PROTOCOL_MAP": "HOST:PLAINTEXT,CONTROLLER:PLAINTEXT,INTERNAL:PLAINTEXT",
+        "KAFKA_INTER_BROKER_LISTENER_NAME": "INTERNAL",
+        "KAFKA_CONTROLLER_LISTENER_NAMES": "CONTROLLER",
+        "KAFKA_CONTROLLER_QUORUM_VOTERS": "1@localhost:9093",
+        "KAFKA_AUTO_CREATE_TOPICS_ENABLE": "false",
+        "KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR": "1",
+        "KAFKA_OFFSETS_TOPIC_NUM_PARTITIONS": "2",
+        "KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR": "1",
+        "KAFKA_TRANSACTION_STATE_LOG_MIN_ISR": "1",
+        "KAFKA_TRANSACTION_STATE_LOG_NUM_PARTITIONS": "2",
+        "KAFKA_TRANSACTION_ABORT_TIMED_OUT_TRANSACTION_CLEANUP_INTERVAL_MS": "1000",
+        "KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS": "0",
+        "KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS": "1000",
+    }
+
+
+@contextmanager
+def kafka_container() -> Iterator[str]:
+    """Yields the bootstrap servers."""
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
+    from kuatia_stream.local.ports import LOOPBACK, free_port
+
+    # Chosen here, not by Docker, because the broker must advertise it from its start.
+    port = free_port()
+    container = DockerContainer(KAFKA_IMAGE).with_envs(**kafka_environment(port))
+    container.ports["9092/tcp"] = (LOOPBACK, port)
+    started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(_START_TIMEOUT_S)
+    with container.waiting_for(started):
+        yield f"{LOOPBACK}:{port}"
+
+
+@contextmanager
+def postgres_container() -> Iterator[str]:
+    """Yields the database URL."""
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import ExecWaitStrategy
+
+    from kuatia_stream.local.ports import LOOPBACK, free_port
+
+    port, password = free_port(), secrets.token_hex(16)
+    container = DockerContainer(POSTGRES_IMAGE).with_envs(POSTGRES_USER="kuatia", POSTGRES_PASSWORD=password)
+    container.with_command("postgres -c max_connections=200 -c jit=off")
+    container.ports["5432/tcp"] = (LOOPBACK, port)
+    # Over TCP, because the image first runs a set-up server that answers on its socket file alone.
+    ready = ExecWaitStrategy(["pg_isready", "-h", LOOPBACK]).with_startup_timeout(_START_TIMEOUT_S)
+    with container.waiting_for(ready):
+        yield f"postgresql://kuatia:{password}@{LOOPBACK}:{port}/kuatia"
