@@ -1,0 +1,86 @@
+"""Every setting, read from `KUATIA_*` environment variables unless it is given by keyword."""
+
+from typing import Literal, Self
+
+from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from kuatia_core.errors import LedgerError
+from kuatia_topics import Topics
+
+
+class SettingsError(LedgerError):
+    """A setting is missing or cannot be used."""
+
+
+class Settings(BaseSettings):
+    """Where Kafka and PostgreSQL are, and how to work with them. docs/operations.md explains each."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="KUATIA_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    kafka_bootstrap_servers: str = "localhost:9092"
+    database_url: SecretStr | None = None
+    topic_prefix: str = "kuatia"
+    kafka_session_timeout_ms: int = Field(default=10_000, ge=1_000, le=1_800_000)
+
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_sasl_username: str | None = None
+    kafka_sasl_password: SecretStr | None = None
+    kafka_ssl_cafile: FilePath | None = None
+    kafka_ssl_certfile: FilePath | None = None
+    kafka_ssl_keyfile: FilePath | None = None
+
+    batch_size_max: int = Field(default=1_000, ge=1, le=10_000)
+    http_host: str = "127.0.0.1"
+    http_port: int | None = Field(default=None, ge=0, le=65_535)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.topic_prefix)
+
+    def require_database_url(self) -> str:
+        """The database's URL, password included."""
+        if self.database_url is None:
+            raise SettingsError("no database is set: set KUATIA_DATABASE_URL or pass --database-url")
+        return self.database_url.get_secret_value()
+
+    @field_validator("kafka_security_protocol", "kafka_sasl_mechanism", "log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object) -> object:
+        return value.upper() if isinstance(value, str) else value
+
+    @field_validator("kafka_bootstrap_servers")
+    @classmethod
+    def _hosts_and_ports(cls, servers: str) -> str:
+        addresses = [address.strip() for address in servers.split(",")]
+        for address in addresses:
+            host, _, port = address.rpartition(":")
+            if not host or {"/", "@"} & set(host) or not port.isdecimal() or not 0 < int(port) < 65_536:
+                raise ValueError("must be host:port, or several with commas between them")
+        return ",".join(addresses)
+
+    @field_validator("topic_prefix")
+    @classmethod
+    def _names_topics(cls, prefix: str) -> str:
+        Topics(prefix)
+        return prefix
+
+    @model_validator(mode="after")
+    def _security_is_complete(self) -> Self:
+        # Credentials or certificates that went unused would leave traffic open without a word.
+        protocol = self.kafka_security_protocol
+        credentials = (self.kafka_sasl_username, self.kafka_sasl_password)
+        if "SASL" in protocol and not all(credentials):
+            raise ValueError(f"{protocol} needs kafka_sasl_username and kafka_sasl_password")
+        if "SASL" not in protocol and any(credentials):
+            raise ValueError("SASL credentials need kafka_security_protocol SASL_SSL or SASL_PLAINTEXT")
+        if "SSL" not in protocol and (self.kafka_ssl_cafile or self.kafka_ssl_certfile):
+            raise ValueError("TLS files need kafka_security_protocol SSL or SASL_SSL")
+        if self.kafka_ssl_keyfile and not self.kafka_ssl_certfile:
+            raise ValueError("kafka_ssl_keyfile needs kafka_ssl_certfile")
+        return self
