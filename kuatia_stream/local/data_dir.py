@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,10 +19,8 @@ class DataDir:
         self.path = path
         path.mkdir(parents=True, exist_ok=True)
         self._lock = _lock(path)
-        self.withdraw_env()
 
     def release(self) -> None:
-        self.withdraw_env()
         self._lock.close()
 
     def publish_env(self, settings: Mapping[str, str]) -> None:
@@ -36,12 +35,7 @@ class DataDir:
     def port(self, name: str) -> int:
         """The port that `name` had before, else a free one, which it keeps from now on."""
         file = self.path / "ports.json"
-        try:
-            ports = {key: int(port) for key, port in json.loads(file.read_bytes()).items()}
-        except FileNotFoundError:
-            ports = {}
-        except (ValueError, TypeError, AttributeError) as error:
-            raise LocalStackError(f"{file} is damaged: delete it to get new ports") from error
+        ports = _read_ports(file) if file.exists() else {}
         if name not in ports:
             ports[name] = free_port(besides=ports.values())
             write_atomically(file, json.dumps(ports, indent=2) + "\n")
@@ -62,6 +56,14 @@ def write_atomically(file: Path, text: str) -> None:
         stream.flush()
         os.fsync(stream.fileno())
     draft.replace(file)
+
+
+def _read_ports(file: Path) -> dict[str, int]:
+    with suppress(ValueError):
+        ports = json.loads(file.read_bytes())
+        if isinstance(ports, dict) and all(type(port) is int and 0 < port < 2**16 for port in ports.values()):
+            return ports
+    raise LocalStackError(f"{file} is damaged: delete it to get new ports")
 
 
 def _lock(path: Path) -> BinaryIO:

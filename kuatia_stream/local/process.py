@@ -4,8 +4,9 @@ import contextlib
 import os
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kuatia_stream.local.errors import LocalStackError
@@ -17,6 +18,7 @@ _WATCHDOG = 'read pid && { read dismissed || { kill -s "$0" -- "-$pid"; kill -s 
 # The child reports its own id before it becomes the command, so it is never unwatched.
 _REPORT_THEN_RUN = 'echo $$ >&0 && exec "$@" </dev/null'
 
+_POLL_S = 0.05
 _LOG_TAIL_BYTES = 64 * 1024
 _FAULT_MARKS = ("FATAL", "PANIC", "ERROR", "Error", "error:", "Exception")
 
@@ -37,7 +39,8 @@ class Launch:
     cwd: Path | None = None
     env: Mapping[str, str] | None = None
     user: User | None = None
-    abort_signal: signal.Signals = signal.SIGKILL
+    # Looked up late: Windows has no SIGKILL, and the command line must still import there.
+    abort_signal: signal.Signals = field(default_factory=lambda: signal.SIGKILL)
 
 
 class WatchedProcess:
@@ -85,6 +88,18 @@ class WatchedProcess:
         if self._watchdog.returncode is None:
             self._watchdog.communicate(b"\n")
         return status
+
+    def wait_until(self, answers: Callable[[], bool], timeout_s: float) -> None:
+        """Raises if the child ends first, or if the time runs out."""
+        deadline = time.monotonic() + timeout_s
+        while self.wait(_POLL_S) is None:
+            if answers():
+                # What it logged on the way up cannot be why it fails later.
+                self._log_start = self._launch.log.stat().st_size
+                return
+            if time.monotonic() > deadline:
+                raise self.failure(f"did not answer in {timeout_s:.0f} s")
+        raise self.failure("has stopped")
 
     def end(self, first_signal: signal.Signals, patience_s: float = 30) -> None:
         """Signal the child, harder each time that it does not end, and wait until it has."""

@@ -65,13 +65,7 @@ class Server(ABC):
         if self._running is None:
             raise LocalStackError("the server has not been started")
         _, process = self._running
-        deadline = time.monotonic() + _START_TIMEOUT_S
-        while process.wait(_POLL_S) is None:
-            if self._answers():
-                return
-            if time.monotonic() > deadline:
-                raise process.failure(f"did not answer in {_START_TIMEOUT_S} s")
-        raise process.failure("has stopped")
+        process.wait_until(self._answers, _START_TIMEOUT_S)
 
     def _wait_for_ports(self) -> None:
         # The servers of a stack that was killed a moment ago may still be going down.

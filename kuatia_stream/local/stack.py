@@ -82,6 +82,7 @@ class LocalStack:
     def _start(self, teardown: ExitStack) -> None:
         data_dir = DataDir(self._path)
         teardown.callback(data_dir.release)
+        data_dir.withdraw_env()
         kafka = KafkaServer(data_dir, *self._kafka_options)
         postgres = PostgresServer(data_dir, self._postgres_settings)
         self._servers = kafka, postgres

@@ -3,6 +3,9 @@
 import secrets
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import Any
+
+from kuatia_stream.local.ports import LOOPBACK, free_port
 
 KAFKA_IMAGE = "apache/kafka:4.1.1"
 POSTGRES_IMAGE = "postgres:18"
@@ -26,10 +29,11 @@ def docker_answers() -> bool:
 def kafka_environment(host_port: int) -> dict[str, str]:
     """The image turns each KAFKA_SOME_NAME into the broker property some.name."""
     return {
+        "CLUSTER_ID": "a3VhdGlhLXRlc3RzLW9uZQ",
         "KAFKA_NODE_ID": "1",
         "KAFKA_PROCESS_ROLES": "broker,controller",
         "KAFKA_LISTENERS": "HOST://:9092,CONTROLLER://:9093,INTERNAL://:9094",
-        "KAFKA_ADVERTISED_LISTENERS": f"HOST://127.0.0.1:{host_port},INTERNAL://localhost:9094",
+        "KAFKA_ADVERTISED_LISTENERS": f"HOST://{LOOPBACK}:{host_port},INTERNAL://localhost:9094",
         "KAFKA_LISTENER_SECURITY_PROTOCOL_MAP": "HOST:PLAINTEXT,CONTROLLER:PLAINTEXT,INTERNAL:PLAINTEXT",
         "KAFKA_INTER_BROKER_LISTENER_NAME": "INTERNAL",
         "KAFKA_CONTROLLER_LISTENER_NAMES": "CONTROLLER",
@@ -52,12 +56,10 @@ def kafka_container() -> Iterator[str]:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
-    from kuatia_stream.local.ports import LOOPBACK, free_port
-
     # Chosen here, not by Docker, because the broker must advertise it from its start.
     port = free_port()
     container = DockerContainer(KAFKA_IMAGE).with_envs(**kafka_environment(port))
-    container.ports["9092/tcp"] = (LOOPBACK, port)
+    _publish_on_loopback(container, 9092, port)
     started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(_START_TIMEOUT_S)
     with container.waiting_for(started):
         yield f"{LOOPBACK}:{port}"
@@ -69,13 +71,16 @@ def postgres_container() -> Iterator[str]:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import ExecWaitStrategy
 
-    from kuatia_stream.local.ports import LOOPBACK, free_port
-
     port, password = free_port(), secrets.token_hex(16)
     container = DockerContainer(POSTGRES_IMAGE).with_envs(POSTGRES_USER="kuatia", POSTGRES_PASSWORD=password)
     container.with_command("postgres -c max_connections=200 -c jit=off")
-    container.ports["5432/tcp"] = (LOOPBACK, port)
+    _publish_on_loopback(container, 5432, port)
     # Over TCP, because the image first runs a set-up server that answers on its socket file alone.
     ready = ExecWaitStrategy(["pg_isready", "-h", LOOPBACK]).with_startup_timeout(_START_TIMEOUT_S)
     with container.waiting_for(ready):
         yield f"postgresql://kuatia:{password}@{LOOPBACK}:{port}/kuatia"
+
+
+def _publish_on_loopback(container: Any, container_port: int, host_port: int) -> None:
+    # `with_bind_ports` takes no address, and so binds every interface. Docker's client takes this pair.
+    container.ports[f"{container_port}/tcp"] = (LOOPBACK, host_port)

@@ -1,6 +1,5 @@
 """The fixtures. pytest imports this in every run, so each fixture imports what it needs when it is used."""
 
-import secrets
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -29,12 +28,33 @@ def kuatia_database_url(kuatia_servers: Servers) -> Iterator[str]:
 
 
 @pytest.fixture
-def kuatia_settings(kuatia_servers: Servers, kuatia_database_url: str) -> "Settings":
-    """Settings with a database and a topic prefix of the test's own. `init` has not been run."""
+def kuatia_settings(kuatia_servers: Servers, kuatia_database_url: str) -> Iterator["Settings"]:
+    """Settings with a database and a topic prefix that last for the test. `init` has not been run."""
     from kuatia_stream.settings import Settings
+    from kuatia_stream.testing.scratch import scratch_topic_prefix
 
-    return Settings(
-        kafka_bootstrap_servers=kuatia_servers.bootstrap_servers,
-        database_url=kuatia_database_url,
-        topic_prefix=f"test-{secrets.token_hex(8)}",
-    )
+    with scratch_topic_prefix(kuatia_servers.bootstrap_servers) as prefix:
+        yield Settings(
+            kafka_bootstrap_servers=kuatia_servers.bootstrap_servers,
+            database_url=kuatia_database_url,
+            topic_prefix=prefix,
+        )
+
+
+@pytest.fixture
+def kuatia_ledger(
+    kuatia_settings: "Settings", kuatia_database_url: str, tmp_path_factory: pytest.TempPathFactory
+) -> Iterator["Settings"]:
+    """`kuatia_settings` after `init`, with one worker running until the test ends."""
+    from kuatia_stream.testing.worker import running_worker
+
+    settings = {
+        "KUATIA_KAFKA_BOOTSTRAP_SERVERS": kuatia_settings.kafka_bootstrap_servers,
+        "KUATIA_DATABASE_URL": kuatia_database_url,
+        "KUATIA_TOPIC_PREFIX": kuatia_settings.topic_prefix,
+    }
+    log = tmp_path_factory.mktemp("kuatia") / "worker.log"
+    with running_worker(settings, log):
+        yield kuatia_settings
+        # pytest shows this only for a test that has failed.
+        print(log.read_text(errors="replace"))

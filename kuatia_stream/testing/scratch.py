@@ -1,4 +1,4 @@
-"""Databases that last for one test."""
+"""Databases and topics that last for one test."""
 
 import asyncio
 import secrets
@@ -9,6 +9,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import asyncpg
+from aiokafka.admin import AIOKafkaAdminClient
+
+_CLEAN_UP_TIMEOUT_S = 60
 
 
 @contextmanager
@@ -21,6 +24,27 @@ def scratch_database(server_url: str) -> Iterator[str]:
         yield f"{server.scheme}://{server.netloc}/{name}" + (f"?{server.query}" if server.query else "")
     finally:
         _run(_execute(server_url, f"DROP DATABASE IF EXISTS {name} WITH (FORCE)"))
+
+
+@contextmanager
+def scratch_topic_prefix(bootstrap_servers: str) -> Iterator[str]:
+    """Yields an unused prefix. Its topics go afterwards: the broker holds files open for each partition."""
+    prefix = f"test-{secrets.token_hex(8)}"
+    try:
+        yield prefix
+    finally:
+        _run(_delete_topics(bootstrap_servers, prefix))
+
+
+async def _delete_topics(bootstrap_servers: str, prefix: str) -> None:
+    admin = AIOKafkaAdminClient(bootstrap_servers=bootstrap_servers)
+    async with asyncio.timeout(_CLEAN_UP_TIMEOUT_S):
+        try:
+            await admin.start()
+            if topics := [topic for topic in await admin.list_topics() if topic.startswith(prefix)]:
+                await admin.delete_topics(topics)
+        finally:
+            await admin.close()
 
 
 async def _execute(url: str, statement: str) -> None:

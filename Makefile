@@ -1,0 +1,53 @@
+# Every target sets up .venv first. Python 3.11 or later is all that a machine needs.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.DEFAULT_GOAL := help
+.PHONY: help install demo test lint simulate chaos bench constraints
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F '|' '{ printf "make %-12s %s\n", $$1, $$2 }'
+
+install: $(INSTALLED) ## Set up .venv
+
+demo: $(INSTALLED) ## Watch a ledger at work on a throwaway Kafka and PostgreSQL
+	$(BIN)/kuatia-stream demo
+
+test: $(INSTALLED) ## Run the tests; ARGS goes to pytest
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(INSTALLED) ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+simulate: $(INSTALLED) ## Run 10,000 seeds of the crash simulation
+	$(BIN)/python -m tests.simulation.run --seeds 10000
+
+chaos: $(INSTALLED) ## Run 100,000 commands through 30 faults of real processes
+	$(BIN)/python -m tests.faults.chaos --commands 100000 --faults 30
+
+bench: $(INSTALLED) ## Measure throughput and latency against pgbench
+	$(BIN)/kuatia-stream bench --local
+
+constraints: ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet --editable '.[dev]'
+	{ echo '# The versions that the Makefile and the Dockerfile install. Written by `make constraints`.'; \
+	  build/pins/bin/python -m pip freeze --exclude-editable; } > build/pins/constraints.txt
+	mv build/pins/constraints.txt constraints.txt
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+# Debian's Python may lack ensurepip. The machine's own pip can then give the environment one.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+	  || { echo 'Python 3.11 or later is needed. Name one: make PYTHON=python3.12' >&2; exit 1; }
+	$(PYTHON) -m venv --without-pip .venv
+	@$(BIN)/python -m ensurepip --default-pip >/dev/null 2>&1 \
+	  || $(PYTHON) -m pip --python $(BIN)/python install --quiet pip \
+	  || { echo 'This Python has neither ensurepip nor pip: install python3-venv' >&2; exit 1; }

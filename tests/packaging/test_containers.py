@@ -1,0 +1,95 @@
+"""What can be checked of the container files without a Docker engine."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from kuatia_stream.local import kafka_tool_command
+from kuatia_stream.local.kafka_jars import pinned_jars
+from kuatia_stream.settings import Settings
+from kuatia_stream.testing.containers import KAFKA_IMAGE, POSTGRES_IMAGE, kafka_environment
+
+ROOT = Path(__file__).parents[2]
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+
+
+def meets_schema(schema, file):
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", schema, file]
+    return subprocess.run(command).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("schema", "name", "key"),
+    [
+        ("vendor.compose-spec", "docker-compose.yml", "healthcheck:"),
+        ("vendor.github-workflows", ".github/workflows/ci.yml", "runs-on:"),
+    ],
+)
+def test_the_file_meets_a_schema_that_would_catch_a_typo(schema, name, key, tmp_path):
+    misspelt = tmp_path / "misspelt.yml"
+    misspelt.write_text((ROOT / name).read_text().replace(key, key[1:]))
+
+    assert meets_schema(schema, ROOT / name)
+    assert not meets_schema(schema, misspelt)
+
+
+def test_every_port_is_published_on_loopback_only():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+
+
+def test_workers_have_no_fixed_name_or_host_port_that_would_stop_scaling():
+    assert "container_name" not in SERVICES["worker"]
+    assert [port.split(":")[1] for port in SERVICES["worker"]["ports"]] == [""]
+
+
+def test_every_lasting_service_has_a_health_check():
+    assert [name for name, service in SERVICES.items() if "healthcheck" not in service] == ["init"]
+
+
+def test_the_workers_environment_names_real_settings():
+    assert set(SERVICES["worker"]["environment"]) <= {
+        f"KUATIA_{name.upper()}" for name in Settings.model_fields
+    }
+
+
+def test_the_image_does_not_run_as_root():
+    last_stage = (ROOT / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+
+    assert int(re.findall(r"^USER (\d+)$", last_stage, re.MULTILINE)[-1]) > 0
+
+
+def test_every_way_of_running_the_servers_has_the_same_versions():
+    (broker,) = (jar for jar in pinned_jars() if jar.artifact == "kafka_2.13")
+
+    assert SERVICES["kafka"]["image"] == KAFKA_IMAGE == f"apache/kafka:{broker.version}"
+    assert SERVICES["postgres"]["image"] == POSTGRES_IMAGE
+
+
+@pytest.mark.parametrize(
+    "environment",
+    [SERVICES["kafka"]["environment"], kafka_environment(29092)],
+    ids=["compose", "testcontainers"],
+)
+def test_the_kafka_images_own_set_up_step_accepts_the_environment(environment, tmp_path):
+    """The image runs this class to turn its environment into a configuration, check it and format storage."""
+    arguments = ["setup"]
+    for name in ("default", "mounted", "final"):
+        (tmp_path / name).mkdir()
+        arguments += [f"--{name}-configs-dir", tmp_path / name]
+    for name in ("log4j2.yaml", "tools-log4j2.yaml"):
+        (tmp_path / "default" / name).write_text("Configuration: {}\n")
+
+    subprocess.run(
+        [*kafka_tool_command("kafka.docker.KafkaDockerWrapper"), *arguments],
+        env={**environment, "KAFKA_LOG_DIRS": str(tmp_path / "data")},
+        check=True,
+    )
+
+    assert f"cluster.id={environment['CLUSTER_ID']}" in (tmp_path / "data" / "meta.properties").read_text()
+    assert "auto.create.topics.enable=false" in (tmp_path / "final" / "server.properties").read_text()
