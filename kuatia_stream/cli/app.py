@@ -1,0 +1,75 @@
+"""Every command, in the order of `--help`."""
+
+import logging
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from kuatia_stream.cli import services, setup, stack
+from kuatia_stream.cli.failures import exit_status_of
+
+_PROGRAM = "kuatia-stream"
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]")
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Run": [stack.stack, setup.init, services.worker],
+}
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # Account -5 looks like an option. A mistyped option is still refused, as a surplus argument.
+        ctx.ignore_unknown_options = any(map(_NEGATIVE_NUMBER.match, args))
+        return super().parse_args(ctx, args)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(_PROGRAM, version(_PROGRAM))
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """An append-only, multi-asset ledger on PostgreSQL, driven from Kafka. Start with `demo`.
+
+    Exit status: 0 done; 1 a rejection, an audit fault or no such thing; 2 wrong usage or unreadable
+    input; 3 a service out of reach.
+    """
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        callback=_overview,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    for panel, commands in _COMMANDS.items():
+        for command in commands:
+            app.command(cls=_Command, rich_help_panel=panel)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line, by default that of this process, and return its exit status."""
+    # aiokafka logs each failed attempt; the failure itself is reported once, in words of ours.
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    command = typer.main.get_command(_build_app())
+
+    def run() -> None:
+        with command.make_context(_PROGRAM, words or ["--help"]) as context:
+            command.invoke(context)
+
+    return exit_status_of(run)

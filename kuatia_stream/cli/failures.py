@@ -1,0 +1,72 @@
+"""The one place where a failure becomes a line on stderr and an exit status."""
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from enum import IntEnum
+
+import typer
+
+from kuatia_core.errors import InvalidCommand, InvariantBroken, LedgerError, NotFound, Rejection
+from kuatia_stream.cli.output import warn
+from kuatia_stream.local import LocalStackError
+
+_PASSWORD = re.compile(r"(://[^:/\s]*:)\S*(?=@)|(password=)[^&\s]*", re.IGNORECASE)
+
+
+class ExitStatus(IntEnum):
+    DONE = 0
+    REFUSED = 1
+    WRONG_USAGE = 2
+    OUT_OF_REACH = 3
+    # What a shell reports for a program that the signal ended.
+    INTERRUPTED = 130
+    PIPE_CLOSED = 141
+
+
+class WrongUsage(LedgerError):
+    """The command cannot be run as it was given."""
+
+
+def exit_status_of(run: Callable[[], None]) -> int:
+    """Call `run`. Only a bug leaves here as an exception."""
+    try:
+        try:
+            run()
+        finally:
+            sys.stdout.flush()
+    except typer.Exit as end:
+        return end.exit_code
+    except KeyboardInterrupt:
+        return ExitStatus.INTERRUPTED
+    except BrokenPipeError:
+        # Or else the flush at exit would fail once more, aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitStatus.PIPE_CLOSED
+    except typer.TyperException as error:
+        _report(error.format_message())
+        if context := getattr(error, "ctx", None):
+            warn(f"Try '{context.command_path} --help'.")
+        return ExitStatus.WRONG_USAGE
+    except (LedgerError, LocalStackError, OSError) as error:
+        _report(str(error))
+        return _status_for(error)
+    return ExitStatus.DONE
+
+
+def _status_for(error: Exception) -> ExitStatus:
+    from kuatia_stream.settings import SettingsError
+    from kuatia_stream.store import WiringError
+
+    if isinstance(error, WrongUsage | SettingsError | WiringError | InvalidCommand | ValueError | OSError):
+        return ExitStatus.WRONG_USAGE
+    if isinstance(error, Rejection | NotFound | InvariantBroken):
+        return ExitStatus.REFUSED
+    return ExitStatus.OUT_OF_REACH
+
+
+def _report(message: str) -> None:
+    # A database URL typed in the wrong place comes back in the parser's complaint.
+    for line in f"error: {_PASSWORD.sub(lambda found: f'{found[1] or found[2]}***', message)}".split("\n"):
+        warn(line)
