@@ -1,0 +1,82 @@
+"""Commands to and from the bytes of a record."""
+
+from typing import Any, Final
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from kuatia_core import MONEY_128, Command, InvalidCommand, LedgerError, MoneyRange
+from kuatia_core.limits import check_command, check_name
+from kuatia_topics import strict_json
+from kuatia_topics.commands import AnyCommand, CommandMessage
+from kuatia_topics.from_core import from_core
+from kuatia_topics.refusals import explain
+from kuatia_topics.salvage import salvage_command_id
+from kuatia_topics.strict_json import WHOLE_RECORD
+from kuatia_topics.to_core import to_core
+
+COMMAND_BYTES_MAX: Final = 1024 * 1024
+"""Of a command's JSON, uncompressed."""
+
+_VALIDATOR: Final = TypeAdapter[CommandMessage](AnyCommand).validator
+
+
+class UndecodableCommand(LedgerError):
+    """A record is no valid command. `command_id` is set if the record has one that can be read."""
+
+    def __init__(self, error: InvalidCommand, command_id: str | None) -> None:
+        super().__init__(error, command_id)
+        self.error = error
+        self.command_id = command_id
+
+    def __str__(self) -> str:
+        return str(self.error)
+
+
+def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Command:
+    """The command in a record's value. Raises `UndecodableCommand`, and nothing else."""
+    if not value:
+        raise UndecodableCommand(InvalidCommand(WHOLE_RECORD, "is empty"), None)
+    try:
+        check_size(value)
+        fields = strict_json.parse(value)
+    except InvalidCommand as error:
+        raise UndecodableCommand(error, _if_valid(salvage_command_id(value))) from None
+    try:
+        return to_core(validate(fields), money)
+    except InvalidCommand as error:
+        command_id = fields.get("command_id") if isinstance(fields, dict) else None
+        raise UndecodableCommand(error, _if_valid(command_id)) from None
+
+
+def encode_command(command: Command | CommandMessage) -> bytes:
+    """The value of a command's record. Raises `InvalidCommand` for one that no ledger would read."""
+    if not isinstance(command, BaseModel):
+        check_command(command, MONEY_128)
+        command = validate(from_core(command))
+    value = command.__pydantic_serializer__.to_json(command, exclude_none=True)
+    check_size(value)
+    return value
+
+
+def validate(fields: object) -> CommandMessage:
+    """The message that parsed JSON spells, or `InvalidCommand`."""
+    try:
+        message: CommandMessage = _VALIDATOR.validate_python(fields, by_name=False)
+    except ValidationError as error:
+        raise explain(error) from None
+    return message
+
+
+def check_size(value: bytes) -> None:
+    if len(value) > COMMAND_BYTES_MAX:
+        raise InvalidCommand(
+            WHOLE_RECORD, f"is {len(value):,} bytes, over the size limit of {COMMAND_BYTES_MAX:,} (1 MiB)"
+        )
+
+
+def _if_valid(command_id: Any) -> str | None:
+    try:
+        check_name("command_id", command_id)
+    except InvalidCommand:
+        return None
+    return str(command_id)
