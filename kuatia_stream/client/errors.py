@@ -1,0 +1,33 @@
+"""What only a client can run into."""
+
+from kuatia_core.errors import LedgerError
+
+
+class OutcomeUnknown(LedgerError):
+    """No receipt came. The command may have taken effect, or may yet; sending it again is safe."""
+
+    def __init__(self, command_id: str, cause: str) -> None:
+        super().__init__(command_id, cause)
+        self.command_id = command_id
+        self._cause = cause
+
+    def __str__(self) -> str:
+        return (
+            f"the outcome of command {self.command_id!r} is unknown: {self._cause}. "
+            "Sending it again with the same command_id is safe"
+        )
+
+
+class EventsMissing(LedgerError):
+    """The event numbered `seq` was published, but the topic no longer holds it."""
+
+    def __init__(self, seq: int, topic: str) -> None:
+        super().__init__(seq, topic)
+        self.seq = seq
+        self._topic = topic
+
+    def __str__(self) -> str:
+        return (
+            f"event {self.seq} is no longer in {self._topic}: retention or an operator has removed it. "
+            "The database still holds every event"
+        )

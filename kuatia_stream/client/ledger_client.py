@@ -1,0 +1,155 @@
+"""The client's public face."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import AsyncExitStack, aclosing
+from typing import Any, Self
+
+from kuatia_core import (
+    Account,
+    AccountId,
+    AssetId,
+    Cent,
+    Commit,
+    CreateAccount,
+    EnvelopeId,
+    ReverseMode,
+    TransferBuilder,
+)
+from kuatia_stream.client.events import read_event_runs
+from kuatia_stream.client.exchange import Exchange, choose_partition
+from kuatia_stream.client.records import Sendable, to_record, trace_headers
+from kuatia_stream.client.window import Window
+from kuatia_stream.kafka import open_consumer
+from kuatia_stream.settings import Settings
+from kuatia_topics import EventMessage, ReceiptMessage
+
+
+class LedgerClient:
+    """Sends commands and reads receipts and events. Use it in `async with`, from any number of tasks.
+
+    Keyword arguments are settings; they override `settings`, or else the environment. `timeout` is how many
+    seconds to wait for a receipt, unless a call says otherwise. A rejection is a receipt, not an exception.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, timeout: float = 30.0, **overrides: Any) -> None:
+        if settings is None or overrides:
+            settings = Settings(**(dict(settings or {}) | overrides))
+        self._settings = settings
+        self._timeout = _checked(timeout)
+        self._teardown: AsyncExitStack | None = None
+        self._exchange: Exchange | None = None
+        self._starting = asyncio.Lock()
+
+    async def __aenter__(self) -> Self:
+        if self._teardown is not None:
+            raise RuntimeError("this LedgerClient is already open")
+        async with open_consumer(self._settings):  # a wrong address or password shows here, not on first use
+            self._teardown = AsyncExitStack()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        async with self._starting:
+            teardown, self._teardown, self._exchange = self._teardown, None, None
+        if teardown is not None:
+            await teardown.aclose()
+
+    async def send(
+        self, command: Sendable, *, timeout: float | None = None, traceparent: str | None = None
+    ) -> ReceiptMessage:
+        """Send a command, and return the receipt of that very record.
+
+        Raises `OutcomeUnknown` if none comes in time. A malformed command raises `InvalidCommand`, unsent.
+        """
+        timeout = self._timeout if timeout is None else _checked(timeout)
+        command_id, record = to_record(command, trace_headers(traceparent))
+        exchange = await self._started_exchange()
+        ticket = exchange.submit(command_id, record, choose_partition(record[0], exchange.partitions))
+        try:
+            await exchange.wait_for(ticket, timeout)
+        finally:
+            exchange.release(ticket)
+        return ticket.receipt()
+
+    async def send_all(
+        self,
+        commands: Iterable[Sendable],
+        *,
+        in_order: bool = False,
+        timeout: float | None = None,
+        traceparent: str | None = None,
+    ) -> AsyncGenerator[ReceiptMessage, None]:
+        """Send commands in batches, and yield their receipts in the same order.
+
+        With `in_order` they all go to one partition, and so take effect in order; otherwise only those that
+        share a key do. `OutcomeUnknown` is raised when no receipt at all has come for `timeout` seconds.
+        A malformed command raises `InvalidCommand` in the place of its receipt, and none after it is sent.
+        """
+        timeout = self._timeout if timeout is None else _checked(timeout)
+        headers = trace_headers(traceparent)
+        records = (to_record(command, headers) for command in commands)
+        window = Window(await self._started_exchange(), records, in_order)
+        async with aclosing(window.receipts(timeout)) as receipts:
+            async for receipt in receipts:
+                yield receipt
+
+    async def events(self, since: int = 0, *, follow: bool = True) -> AsyncGenerator[EventMessage, None]:
+        """Yield each event with a `seq` above `since`, in order; without `follow`, up to the present end.
+
+        Raises `EventsMissing` rather than skip one.
+        """
+        if type(since) is not int or since < 0:
+            raise ValueError(f"since must be the seq of an event, or 0 for all of them, not {since!r}")
+        async with aclosing(read_event_runs(self._settings, since, follow=follow)) as runs:
+            async for run in runs:
+                for event in run:
+                    yield event
+
+    async def create_account(self, account: Account, *, command_id: str) -> ReceiptMessage:
+        """Open an account."""
+        return await self.send(CreateAccount(command_id, account))
+
+    async def pay(
+        self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent, *, command_id: str
+    ) -> ReceiptMessage:
+        """Move value between two accounts."""
+        transfer = TransferBuilder().pay(from_account, to_account, asset, amount).build()
+        return await self.send(Commit(command_id, transfer))
+
+    async def deposit(
+        self, to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId, *, command_id: str
+    ) -> ReceiptMessage:
+        """Bring value into the ledger, against an external account."""
+        transfer = TransferBuilder().deposit(to_account, asset, amount, external).build()
+        return await self.send(Commit(command_id, transfer))
+
+    async def withdraw(
+        self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId, *, command_id: str
+    ) -> ReceiptMessage:
+        """Send value out of the ledger, to an external account."""
+        transfer = TransferBuilder().withdraw(from_account, asset, amount, external).build()
+        return await self.send(Commit(command_id, transfer))
+
+    async def reverse(
+        self, transfer_id: EnvelopeId | str, *, command_id: str, mode: ReverseMode | str = ReverseMode.EXACT
+    ) -> ReceiptMessage:
+        """Undo a transfer, given by its bytes or by the hex digits of its receipt."""
+        digits = transfer_id.hex() if isinstance(transfer_id, bytes) else transfer_id
+        return await self.send(
+            {"type": "reverse", "command_id": command_id, "transfer_id": digits, "mode": mode}
+        )
+
+    async def _started_exchange(self) -> Exchange:
+        """Started on first use: a client that only reads events has no need of receipts, nor the right."""
+        async with self._starting:
+            if self._teardown is None:
+                raise RuntimeError("a LedgerClient sends only inside `async with`")
+            if self._exchange is None:
+                self._exchange = await self._teardown.enter_async_context(Exchange.running(self._settings))
+            return self._exchange
+
+
+def _checked(timeout: float) -> float:
+    if not timeout > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    return timeout
