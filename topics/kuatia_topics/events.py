@@ -3,7 +3,7 @@
 from pydantic import BaseModel, ConfigDict, Field
 
 from kuatia_core import EventType, LedgerEvent
-from kuatia_topics.values import U32, Count, Hash, Id, Sum, optional
+from kuatia_topics.values import U32, Count, Hash, Id, Money, optional
 
 
 class EventDelta(BaseModel):
@@ -13,7 +13,7 @@ class EventDelta(BaseModel):
 
     account: Id
     asset: U32
-    amount: Sum
+    amount: Money
 
 
 class EventMessage(BaseModel):

@@ -111,4 +111,4 @@ Name: TypeAlias = Annotated[
     ),
 ]
 Sum: TypeAlias = Annotated[int, _integer(-(1 << 191), (1 << 191) - 1, as_text=True)]
-"""Wider than money: a delta can span the whole range, and a view adds deltas up out of order."""
+"""Wider than money, since a view adds up the events of several partitions in any order."""
