@@ -18,16 +18,15 @@ _JVM_FLAGS = ("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData",
 
 
 def kafka_tool_command(main_class: str) -> list[str]:
-    """The command that runs a class of Kafka's, such as `kafka.tools.ConsoleProducer`. Add its arguments."""
-    java = find_java()
+    """The command that runs a Kafka tool, such as `org.apache.kafka.tools.ConsoleProducer`."""
     return [
-        str(java),
+        str(find_java()),
         *_JVM_FLAGS,
         "--enable-native-access=ALL-UNNAMED",
         "-Djava.net.preferIPv4Stack=true",
         f"-Dlog4j2.configurationFile={Path(__file__).with_name('log4j2.properties').as_uri()}",
         "-cp",
-        os.pathsep.join(map(str, kafka_jars(java))),
+        os.pathsep.join(map(str, kafka_jars())),
         main_class,
     ]
 

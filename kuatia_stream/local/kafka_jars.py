@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,12 +37,12 @@ def pinned_jars() -> list[Jar]:
     return [Jar(*line.replace(":", " ").split()) for line in lines]
 
 
-def kafka_jars(java: Path) -> list[Path]:
+def kafka_jars() -> list[Path]:
     jars = pinned_jars()
     pins_digest = hashlib.sha256("".join(jar.sha256 for jar in jars).encode()).hexdigest()
     folder = _cache_dir() / f"kafka-{pins_digest[:12]}"
     try:
-        fill_once(folder, lambda draft: _fetch(jars, draft, java))
+        fill_once(folder, lambda draft: _fetch(jars, draft))
     except OSError as error:
         raise LocalStackError(
             f"cannot cache Kafka ({error}): set XDG_CACHE_HOME to a writable folder"
@@ -56,12 +57,13 @@ def _cache_dir() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "kuatia-stream"
 
 
-def _fetch(jars: list[Jar], folder: Path, java: Path) -> None:
+def _fetch(jars: list[Jar], folder: Path) -> None:
     work = folder / "work"
     work.mkdir()
-    # Maven comes first because it knows the user's mirrors and proxies.
-    if mvn := shutil.which("mvn"):
-        _fetch_with_maven(mvn, jars, folder, work, java)
+    # Maven comes first because it knows the user's mirrors and proxies. Without a Java it cannot run.
+    mvn = shutil.which("mvn")
+    if mvn and subprocess.run([mvn, "--version"], capture_output=True).returncode == 0:
+        _fetch_with_maven(mvn, jars, folder, work)
     else:
         _fetch_with_jgo(jars, folder, work)
     shutil.rmtree(work)
@@ -70,7 +72,7 @@ def _fetch(jars: list[Jar], folder: Path, java: Path) -> None:
             raise LocalStackError(f"the download of {jar.file_name} does not match its pinned SHA-256")
 
 
-def _fetch_with_maven(mvn: str, jars: list[Jar], folder: Path, work: Path, java: Path) -> None:
+def _fetch_with_maven(mvn: str, jars: list[Jar], folder: Path, work: Path) -> None:
     dependencies = "".join(
         f"<dependency><groupId>{jar.group}</groupId><artifactId>{jar.artifact}</artifactId>"
         f"<version>{jar.version}</version><exclusions><exclusion><groupId>*</groupId>"
@@ -86,7 +88,6 @@ def _fetch_with_maven(mvn: str, jars: list[Jar], folder: Path, work: Path, java:
         [mvn, "--batch-mode", "--quiet", _COPY_GOAL, f"-DoutputDirectory={folder}"],
         log=folder.with_name("maven.log"),
         cwd=work,
-        env={**os.environ, "JAVA_HOME": str(java.resolve().parent.parent)},
     )
     run_to_end(launch, timeout_s=1800)
 

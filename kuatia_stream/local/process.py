@@ -34,10 +34,11 @@ class Launch:
     """What to run, and how."""
 
     name: str
-    command: Sequence[str | Path]
+    # The command and the environment may hold passwords, which a traceback must not show.
+    command: Sequence[str | Path] = field(repr=False)
     log: Path
+    env: Mapping[str, str] | None = field(default=None, repr=False)
     cwd: Path | None = None
-    env: Mapping[str, str] | None = None
     user: User | None = None
     # Looked up late: Windows has no SIGKILL, and the command line must still import there.
     abort_signal: signal.Signals = field(default_factory=lambda: signal.SIGKILL)
@@ -92,14 +93,14 @@ class WatchedProcess:
     def wait_until(self, answers: Callable[[], bool], timeout_s: float) -> None:
         """Raises if the child ends first, or if the time runs out."""
         deadline = time.monotonic() + timeout_s
-        while self.wait(_POLL_S) is None:
+        while (status := self.wait(_POLL_S)) is None:
             if answers():
                 # What it logged on the way up cannot be why it fails later.
                 self._log_start = self._launch.log.stat().st_size
                 return
             if time.monotonic() > deadline:
                 raise self.failure(f"did not answer in {timeout_s:.0f} s")
-        raise self.failure("has stopped")
+        raise self.failure(f"has stopped with status {status}")
 
     def end(self, first_signal: signal.Signals, patience_s: float = 30) -> None:
         """Signal the child, harder each time that it does not end, and wait until it has."""

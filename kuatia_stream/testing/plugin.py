@@ -30,13 +30,15 @@ def kuatia_database_url(kuatia_servers: Servers) -> Iterator[str]:
 @pytest.fixture
 def kuatia_settings(kuatia_servers: Servers, kuatia_database_url: str) -> Iterator["Settings"]:
     """Settings with a database and a topic prefix that last for the test. `init` has not been run."""
+    from pydantic import SecretStr
+
     from kuatia_stream.settings import Settings
     from kuatia_stream.testing.scratch import scratch_topic_prefix
 
     with scratch_topic_prefix(kuatia_servers.bootstrap_servers) as prefix:
         yield Settings(
             kafka_bootstrap_servers=kuatia_servers.bootstrap_servers,
-            database_url=kuatia_database_url,
+            database_url=SecretStr(kuatia_database_url),
             topic_prefix=prefix,
         )
 

@@ -1,12 +1,11 @@
 """What the ledger needs of Kafka works through aiokafka on the pinned version."""
 
 import asyncio
-import secrets
 import subprocess
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.errors import ProducerFenced, UnknownTopicOrPartitionError
+from aiokafka.errors import ProducerFenced
 
 from kuatia_stream.local import kafka_tool_command
 from kuatia_stream.testing.scratch import scratch_topic_prefix
@@ -84,12 +83,6 @@ async def test_a_new_producer_fences_the_old_one_and_aborts_its_transaction(kafk
                 await new.send_and_wait(topic, b"new", partition=0)
 
     assert await read_until(kafka, topic, b"new", isolation_level="read_committed") == [b"new"]
-
-
-async def test_a_topic_is_not_created_by_its_first_record(kafka):
-    async with AIOKafkaProducer(bootstrap_servers=kafka, request_timeout_ms=2000) as producer:
-        with pytest.raises(UnknownTopicOrPartitionError):
-            await producer.send_and_wait(f"missing-{secrets.token_hex(8)}", b"lost")
 
 
 def test_the_console_tools_run(kafka, topic):

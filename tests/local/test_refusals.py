@@ -22,6 +22,10 @@ def program(file, script):
     file.chmod(0o755)
 
 
+def maven(folder, script):
+    program(folder / "mvn", f'[ "$1" = --version ] && exit 0\n{script}')
+
+
 @pytest.fixture
 def bare_path(tmp_path, monkeypatch):
     """The only folder on PATH, on a machine with no Java and an empty cache."""
@@ -54,7 +58,14 @@ def test_no_java(bare_path, monkeypatch):
 def test_no_way_to_fetch_kafka(bare_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "jgo.maven", None)
 
-    assert "put mvn on PATH" in refusal(lambda: kafka_jars.kafka_jars(java.find_java()))
+    assert "put mvn on PATH" in refusal(kafka_jars.kafka_jars)
+
+
+def test_a_maven_that_cannot_run_counts_as_none(bare_path, monkeypatch):
+    program(bare_path / "mvn", "echo 'JAVA_HOME is not defined'; exit 1")
+    monkeypatch.setitem(sys.modules, "jgo.maven", None)
+
+    assert "fetching Kafka needs Maven" in refusal(kafka_jars.kafka_jars)
 
 
 def test_no_postgres(monkeypatch):
@@ -64,26 +75,26 @@ def test_no_postgres(monkeypatch):
 
 
 def test_a_failed_download_quotes_maven(bare_path):
-    program(bare_path / "mvn", "echo '[ERROR] the mirror is down'; exit 1")
+    maven(bare_path, "echo '[ERROR] the mirror is down'; exit 1")
 
-    assert "the mirror is down" in refusal(lambda: kafka_jars.kafka_jars(java.find_java()))
+    assert "the mirror is down" in refusal(kafka_jars.kafka_jars)
 
 
 def test_a_download_that_differs_from_its_pin_is_not_cached(bare_path, tmp_path):
     first = kafka_jars.pinned_jars()[0].file_name
-    program(bare_path / "mvn", f"echo altered > ../{first}")
+    maven(bare_path, f"echo altered > ../{first}")
 
-    assert f"{first} does not match" in refusal(lambda: kafka_jars.kafka_jars(java.find_java()))
+    assert f"{first} does not match" in refusal(kafka_jars.kafka_jars)
     assert not list((tmp_path / "cache").rglob("*.jar"))
 
 
 def test_a_cached_jar_that_has_changed(tmp_path, monkeypatch):
-    jar = kafka_jars.kafka_jars(java.find_java())[-1]
+    jar = kafka_jars.kafka_jars()[-1]
     copy = shutil.copytree(jar.parent, tmp_path / "kuatia-stream" / jar.parent.name)
     (copy / jar.name).write_bytes(b"altered")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
-    assert refusal(lambda: kafka_jars.kafka_jars(java.find_java())).endswith(f"delete {copy}")
+    assert refusal(kafka_jars.kafka_jars).endswith(f"delete {copy}")
 
 
 def test_a_data_folder_that_is_a_file(tmp_path):

@@ -8,6 +8,7 @@ import psutil
 import pytest
 import trustme
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError
 from cryptography.hazmat.primitives.serialization import (
     Encoding,
@@ -17,7 +18,7 @@ from cryptography.hazmat.primitives.serialization import (
 )
 
 from kuatia_stream.local import LocalStack, LocalStackError
-from tests.local.probes import create_topic, psql, read_until, topic_names
+from tests.local.probes import admin_client, create_topic, psql, read_until, topic_names
 
 PASSWORD = "s3cret w1th spaces"
 
@@ -81,6 +82,17 @@ def test_postgres_is_durable_and_takes_extra_settings(stack):
     names = ("fsync", "synchronous_commit", "full_page_writes", "server_encoding", "work_mem")
 
     assert [psql(stack.database_url, f"SHOW {name}") for name in names] == ["on", "on", "on", "UTF8", "7MB"]
+
+
+async def test_kafka_syncs_every_write_and_creates_no_topic_by_itself(stack):
+    expected = {"log.flush.interval.messages": "1", "auto.create.topics.enable": "false"}
+    broker = ConfigResource(ConfigResourceType.BROKER, "1", dict.fromkeys(expected))
+
+    async with admin_client(stack.bootstrap_servers) as admin:
+        (response,) = await admin.describe_configs([broker])
+
+    (resource,) = response.to_object()["resources"]
+    assert {entry["config_names"]: entry["config_value"] for entry in resource["config_entries"]} == expected
 
 
 def test_postgres_needs_its_password(stack):

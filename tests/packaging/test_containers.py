@@ -1,12 +1,14 @@
 """What can be checked of the container files without a Docker engine."""
 
+import json
 import re
 import subprocess
-import sys
+from importlib.metadata import distribution
 from pathlib import Path
 
 import pytest
 import yaml
+from jsonschema.validators import validator_for
 
 from kuatia_stream.local import kafka_tool_command
 from kuatia_stream.local.kafka_jars import pinned_jars
@@ -17,24 +19,27 @@ ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
 
-def meets_schema(schema, file):
-    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", schema, file]
-    return subprocess.run(command).returncode == 0
+def schema_faults(schema_name, text):
+    # Only check-jsonschema's copies of the schemas are used: its code needs a newer click than Faust allows.
+    vendored = distribution("check-jsonschema").locate_file("check_jsonschema/builtin_schemas/vendor")
+    schema = json.loads((vendored / f"{schema_name}.json").read_bytes())
+    # PyYAML reads a workflow's `on` as a boolean.
+    document = {"on" if key is True else key: value for key, value in yaml.safe_load(text).items()}
+    return [fault.message for fault in validator_for(schema)(schema).iter_errors(document)]
 
 
 @pytest.mark.parametrize(
     ("schema", "name", "key"),
     [
-        ("vendor.compose-spec", "docker-compose.yml", "healthcheck:"),
-        ("vendor.github-workflows", ".github/workflows/ci.yml", "runs-on:"),
+        ("compose-spec", "docker-compose.yml", "healthcheck:"),
+        ("github-workflows", ".github/workflows/ci.yml", "runs-on:"),
     ],
 )
-def test_the_file_meets_a_schema_that_would_catch_a_typo(schema, name, key, tmp_path):
-    misspelt = tmp_path / "misspelt.yml"
-    misspelt.write_text((ROOT / name).read_text().replace(key, key[1:]))
+def test_the_file_meets_a_schema_that_would_catch_a_typo(schema, name, key):
+    text = (ROOT / name).read_text()
 
-    assert meets_schema(schema, ROOT / name)
-    assert not meets_schema(schema, misspelt)
+    assert schema_faults(schema, text) == []
+    assert schema_faults(schema, text.replace(key, key[1:])) != []
 
 
 def test_every_port_is_published_on_loopback_only():
@@ -83,7 +88,9 @@ def test_the_kafka_images_own_set_up_step_accepts_the_environment(environment, t
         (tmp_path / name).mkdir()
         arguments += [f"--{name}-configs-dir", tmp_path / name]
     for name in ("log4j2.yaml", "tools-log4j2.yaml"):
-        (tmp_path / "default" / name).write_text("Configuration: {}\n")
+        (tmp_path / "default" / name).write_text(
+            "Configuration: {Loggers: {Root: {level: WARN}, Logger: []}}\n"
+        )
 
     subprocess.run(
         [*kafka_tool_command("kafka.docker.KafkaDockerWrapper"), *arguments],
