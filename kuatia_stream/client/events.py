@@ -10,11 +10,13 @@ from aiokafka import ConsumerRecord
 from kuatia_stream.client.errors import EventsMissing
 from kuatia_stream.client.topic_reader import TopicReader
 from kuatia_stream.kafka import KafkaUnavailable
+from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.settings import Settings
 from kuatia_topics import EventMessage, decode_event
 
 _FETCH_BYTES = 256 * 1024  # for each partition: one fetch is held here, and the next by aiokafka
 _SCANNED_OFFSETS_MAX = 1_000
+_RUN_EVENTS_MAX = 5_000
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +30,8 @@ async def read_event_runs(
     ) as reader:
         bounds = await reader.bounds()
         # Where the newest events are gone too, no later one gives the loss away.
-        published = await _last_published(settings) if any(held.start for held in bounds.values()) else 0
+        position = await read_position(settings) if any(held.start for held in bounds.values()) else None
+        published = position.seq if position else 0
         await _seek_near(reader, bounds, since)
         merge = _Merge(since + 1)
         gap = _GapCheck(settings)
@@ -68,9 +71,9 @@ class _Merge:
             self._unread[partition].extend(records)
             self._decode_first(partition)
 
-    def take(self, limit: int = 1_000) -> list[EventMessage]:
+    def take(self) -> list[EventMessage]:
         run: list[EventMessage] = []
-        while len(run) < limit and self.next_seq in self._first_by_seq:
+        while len(run) < _RUN_EVENTS_MAX and self.next_seq in self._first_by_seq:
             event, partition = self._first_by_seq.pop(self.next_seq)
             run.append(event)
             self.next_seq += 1
@@ -151,14 +154,6 @@ async def _first_seqs(
             if event := next(filter(None, map(_event_in, records)), None):
                 seqs[partition] = event.seq
     return seqs
-
-
-async def _last_published(settings: Settings) -> int:
-    last = None
-    async with TopicReader(settings, settings.topics.relay_position) as reader:
-        async for record in reader.read_to_end():
-            last = record
-    return 0 if last is None else int(last.value)
 
 
 def _event_in(record: ConsumerRecord) -> EventMessage | None:

@@ -107,7 +107,7 @@ class TopicReader:
             open_consumer(self._settings, **self._consumer_options)
         )
         if not self.positions:
-            await require_topic(consumer, self.topic)
+            await require_topics(consumer, self.topic)
         async with kafka_call(f"read {self.topic}"):
             first = self._named([0])
             consumer.assign(first)
@@ -139,12 +139,13 @@ class TopicReader:
         return [TopicPartition(self.topic, partition) for partition in partitions]
 
 
-async def require_topic(consumer: AIOKafkaConsumer, topic: str) -> None:
+async def require_topics(consumer: AIOKafkaConsumer, *topics: str) -> None:
     """Look among all topics: asking for one by name makes many brokers create it, with the wrong settings."""
     async with kafka_call("list the topics"):
-        topics = await consumer.topics()
-    if topic not in topics:
-        raise WiringError(
-            f"the topic {topic} does not exist, or this user may not see it: "
-            "check the topic prefix, or run `kuatia-stream init`"
-        )
+        existing = await consumer.topics()
+    for topic in topics:
+        if topic not in existing:
+            raise WiringError(
+                f"the topic {topic} does not exist, or this user may not see it: "
+                "check the topic prefix, or run `kuatia-stream init`"
+            )

@@ -1,0 +1,74 @@
+"""The view's state: every balance as of one event."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from kuatia_core import AccountId, AssetId
+from kuatia_stream.kafka import OutgoingRecord, partition_for
+from kuatia_topics import BalanceMessage, EventMessage, balance_key
+from kuatia_topics.values import Count
+
+Holding: TypeAlias = tuple[AccountId, AssetId]
+
+
+class StampedBalance(BalanceMessage):
+    """A value of the balances topic. `seq` is that of the last event that touched the balance."""
+
+    seq: Count
+
+
+@dataclass(slots=True)
+class _Entry:
+    balance: int
+    seq: int
+    partition: int
+    """Fixed at the first write. If added partitions moved a key, its old value would stay behind for ever."""
+
+
+class Balances:
+    """The balances after event `seq`."""
+
+    def __init__(self) -> None:
+        self.seq = 0
+        self._entries: dict[Holding, _Entry] = {}
+
+    def restore(self, value: StampedBalance, partition: int) -> None:
+        known = self._entries.get((value.account, value.asset))
+        if known is None or known.seq <= value.seq:
+            self._entries[value.account, value.asset] = _Entry(value.balance, value.seq, partition)
+        self.seq = max(self.seq, value.seq)
+
+    def unbalanced(self) -> Holding | None:
+        """A holding of an asset whose balances do not sum to zero, as every asset's must."""
+        sums = Counter[AssetId]()
+        for (_, asset), entry in self._entries.items():
+            sums[asset] += entry.balance
+        return next((holding for holding in self._entries if sums[holding[1]]), None)
+
+    def fold(self, events: Iterable[EventMessage], partitions: int) -> set[Holding]:
+        """Apply the events that follow `seq`, and return what they touched."""
+        touched = set()
+        for event in events:
+            self.seq = event.seq
+            for delta in event.deltas:
+                holding = delta.account, delta.asset
+                touched.add(holding)
+                if entry := self._entries.get(holding):
+                    entry.balance += delta.amount
+                    entry.seq = event.seq
+                else:
+                    partition = partition_for(balance_key(*holding), partitions)
+                    self._entries[holding] = _Entry(delta.amount, event.seq, partition)
+        return touched
+
+    def to_records(self, holdings: Iterable[Holding]) -> dict[int, list[OutgoingRecord]]:
+        """By partition."""
+        records: dict[int, list[OutgoingRecord]] = {}
+        for account, asset in holdings:
+            entry = self._entries[account, asset]
+            value = StampedBalance(account=account, asset=asset, balance=entry.balance, seq=entry.seq)
+            record = balance_key(account, asset), value.model_dump_json().encode(), ()
+            records.setdefault(entry.partition, []).append(record)
+        return records
