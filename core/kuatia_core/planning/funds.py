@@ -1,0 +1,55 @@
+"""Offers postings to the debits of one envelope."""
+
+from kuatia_core.accounts import PolicyKind
+from kuatia_core.errors import InsufficientFunds
+from kuatia_core.ids import AccountId, AssetId
+from kuatia_core.limits import POSTINGS_MAX
+from kuatia_core.money import Cent
+from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, NotLoaded
+from kuatia_core.planning.working_set import Needs, WorkingSet
+from kuatia_core.postings import Posting
+
+_GROWTH = 8
+_NO_OVERDRAFT = PolicyKind.NO_OVERDRAFT
+
+
+def next_limit(limit: int) -> int:
+    """How many postings to ask for when `limit` were too few."""
+    return max(_GROWTH, limit + min(limit * _GROWTH, POSTINGS_MAX))
+
+
+class EnvelopeFunds:
+    """The `Funds` of one resolution, drawn from a working set."""
+
+    __slots__ = ("_count", "_longest", "_state")
+
+    def __init__(self, state: WorkingSet) -> None:
+        self._state = state
+        self._count = 0
+        self._longest: list[Posting] = []
+
+    def __call__(self, account: AccountId, asset: AssetId, amount: Cent) -> list[Posting]:
+        state, holding = self._state, (account, asset)
+        if (balance := state.balances[holding]) < amount:
+            # Such an account has no debts, so its balance is all that it has, reserved or not.
+            payer = state.accounts.get(account)
+            if payer is not None and payer.policy.kind is _NO_OVERDRAFT:
+                raise InsufficientFunds(account, asset, balance, amount)
+        purse = state.purses[holding]
+        postings = purse.largest(amount, POSTINGS_MAX + 1, state.spent)
+        if postings is None:
+            raise NotLoaded(Needs(largest={holding: next_limit(purse.limit)}))
+        wait_for_reserved(postings)
+        self._count += len(postings)
+        if len(postings) > len(self._longest):
+            self._longest = postings
+        if self._count > POSTINGS_MAX and len(self._longest) > 1:
+            raise MergeFirst(self._longest[:POSTINGS_MAX])
+        return postings
+
+
+def wait_for_reserved(postings: list[Posting]) -> None:
+    """Another saga may spend these or give them back. Either way it is too early to say."""
+    for posting in postings:
+        if posting.reservation is not None:
+            raise EndOfBatch(posting.reservation)

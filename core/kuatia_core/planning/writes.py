@@ -1,0 +1,55 @@
+"""The rows that a batch adds to the ledger."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from kuatia_core.accounts import Account
+from kuatia_core.books import Book
+from kuatia_core.commands import Outcome
+from kuatia_core.errors import Rejection
+from kuatia_core.events import Delta, NewEvent
+from kuatia_core.ids import BookId, EnvelopeId, PostingId
+from kuatia_core.postings import Posting
+
+
+class NewTransfer(NamedTuple):
+    """A validated envelope, ready to store, and what it does to balances."""
+
+    transfer_id: EnvelopeId
+    canonical_bytes: bytes
+    book: BookId
+    deltas: tuple[Delta, ...]
+
+
+class StoredOutcome(NamedTuple):
+    """What came of the request with this key. It is written once and never changes."""
+
+    key: str
+    fingerprint: bytes
+    transfer_id: EnvelopeId | None = None
+    transfer_ids: tuple[EnvelopeId, ...] | None = None
+    error: dict[str, Any] | None = None
+    running: bool = False
+    """Set on a saga command's own key, which only binds the id. Its result is that of its step `end`."""
+
+    def answer(self, command_id: str, *, duplicate: bool) -> Outcome:
+        error = None if self.error is None else Rejection.from_json(self.error)
+        return Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids)
+
+
+@dataclass(slots=True)
+class Writes:
+    """Everything that finalizing does, each list in the order of the commands."""
+
+    inputs: list[PostingId] = field(default_factory=list)
+    """Stored postings to spend."""
+    postings: list[Posting] = field(default_factory=list)
+    """New postings. One that a later command of the batch spends is `INACTIVE` from the start."""
+    transfers: list[NewTransfer] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)
+    books: list[Book] = field(default_factory=list)
+    outcomes: list[StoredOutcome] = field(default_factory=list)
+    events: list[NewEvent] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.outcomes or self.transfers)

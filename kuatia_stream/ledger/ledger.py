@@ -1,0 +1,163 @@
+"""`Ledger`: what a program, or a worker, does with a store."""
+
+from collections.abc import AsyncIterator, Collection, Iterable
+from uuid import uuid4
+
+from kuatia_core import (
+    Account,
+    AccountId,
+    AssetId,
+    Book,
+    Close,
+    Command,
+    Commit,
+    CommitEnvelope,
+    Consolidate,
+    CreateAccount,
+    CreateBook,
+    Envelope,
+    EnvelopeId,
+    Freeze,
+    InvalidCommand,
+    Outcome,
+    Receipt,
+    Reverse,
+    ReverseMode,
+    RunSaga,
+    Transfer,
+    Unfreeze,
+)
+from kuatia_core.limits import check_command, check_envelope, check_transfer
+from kuatia_core.planning.requests import Request
+from kuatia_stream.ledger.commit_path import CommitPath
+from kuatia_stream.ledger.composed import receipt_of
+from kuatia_stream.ledger.preview import preview
+from kuatia_stream.ledger.reads import LedgerReads
+from kuatia_stream.ledger.saga_command import run_saga_command
+from kuatia_stream.store.protocols import Store
+from kuatia_stream.store.records import Fence
+
+
+class Ledger(LedgerReads):
+    """An append-only ledger over a store. Any number may share one, in any number of processes.
+
+    Each write takes a `command_id`, and makes up a random one if given none. Called again with the same id
+    it changes nothing and gives the same answer. A rejection is raised. After `Internal` the outcome is
+    unknown: call again with the same id.
+    """
+
+    def __init__(self, store: Store, *, batch_size_max: int = 1000, lease_ms: int = 10_000) -> None:
+        """Others may finish a commit of this ledger's that has been pending for `lease_ms`."""
+        if batch_size_max < 1 or lease_ms < 0:
+            raise ValueError("batch_size_max must be positive, and lease_ms must not be negative")
+        super().__init__(store)
+        self._path = CommitPath(store, batch_size_max, lease_ms)
+
+    async def commit(self, transfer: Transfer, *, command_id: str | None = None) -> Receipt:
+        """Choose postings for the transfer, and commit it."""
+        return receipt_of(await self._execute_one(Commit(_or_random(command_id), transfer)))
+
+    async def commit_envelope(self, envelope: Envelope, *, command_id: str | None = None) -> Receipt:
+        """Commit an envelope, once. Without a `command_id`, the envelope's own ID in hex is used."""
+        check_envelope(envelope, self.store.money)
+        command = CommitEnvelope(envelope.id.hex() if command_id is None else command_id, envelope)
+        return receipt_of(await self._execute_one(command))
+
+    async def reverse(
+        self,
+        transfer_id: EnvelopeId,
+        *,
+        mode: ReverseMode | str = ReverseMode.EXACT,
+        command_id: str | None = None,
+    ) -> Receipt:
+        """Undo a transfer. If it is already reversed, in either mode, return that reversal's receipt."""
+        if mode not in tuple(ReverseMode):
+            raise InvalidCommand("mode", "must be exact or value")
+        return receipt_of(
+            await self._execute_one(Reverse(_or_random(command_id), transfer_id, ReverseMode(mode)))
+        )
+
+    async def consolidate(
+        self, account: AccountId, asset: AssetId, *, command_id: str | None = None
+    ) -> Receipt | None:
+        """Merge the account's live postings of one asset. Returns the last merge, if there was any."""
+        outcome = await self._execute_one(Consolidate(_or_random(command_id), account, asset))
+        return None if outcome.transfer_id is None else receipt_of(outcome)
+
+    async def create_account(self, account: Account, *, command_id: str | None = None) -> None:
+        """Open an account."""
+        await self._execute_one(CreateAccount(_or_random(command_id), account))
+
+    async def create_book(self, book: Book, *, command_id: str | None = None) -> None:
+        """Add a book."""
+        await self._execute_one(CreateBook(_or_random(command_id), book))
+
+    async def freeze(self, account: AccountId, *, command_id: str | None = None) -> None:
+        """Keep the account out of all transfers."""
+        await self._execute_one(Freeze(_or_random(command_id), account))
+
+    async def unfreeze(self, account: AccountId, *, command_id: str | None = None) -> None:
+        """Let the account take part again."""
+        await self._execute_one(Unfreeze(_or_random(command_id), account))
+
+    async def close(self, account: AccountId, *, command_id: str | None = None) -> None:
+        """Retire an account that holds no live posting."""
+        await self._execute_one(Close(_or_random(command_id), account))
+
+    async def resolve(self, transfer: Transfer) -> Envelope:
+        """The envelope that the transfer would become now. Nothing is validated, reserved or written."""
+        check_transfer(transfer, self.store.money)
+        return await preview(self.store, transfer)
+
+    async def execute(self, commands: Iterable[Command], fence: Fence | None = None) -> list[Outcome]:
+        """Run commands in order, in batches: far faster than one by one. A rejection is returned, not raised.
+
+        With a `fence` from `claim`, it raises `Fenced` rather than write for a partition that it has lost.
+        """
+        return [outcome async for outcomes in self.execute_in_rounds(commands, fence) for outcome in outcomes]
+
+    async def execute_in_rounds(
+        self, commands: Iterable[Command], fence: Fence | None = None
+    ) -> AsyncIterator[list[Outcome]]:
+        """Like `execute`, but yields each run of outcomes as soon as it is durable."""
+        fence, money = fence or {}, self.store.money
+        requests: list[Request] = []
+        for command in commands:
+            try:
+                check_command(command, money)
+            except InvalidCommand as invalid:
+                alone: Outcome | RunSaga = Outcome(command.command_id, error=invalid)
+            else:
+                if not isinstance(command, RunSaga):
+                    requests.append(Request.of(command))
+                    continue
+                alone = command
+            async for outcomes in self._path.run(requests, fence):
+                yield outcomes
+            requests = []
+            yield [await run_saga_command(self, alone, fence) if isinstance(alone, RunSaga) else alone]
+        async for outcomes in self._path.run(requests, fence):
+            yield outcomes
+
+    async def claim(self, partitions: Collection[int], worker: str) -> dict[int, int]:
+        """Fence off whoever had these partitions. Pass the result to `recover`, then to `execute`."""
+        self._path.context.planning.accounts.clear()
+        return await self.store.claim_partitions(partitions, worker)
+
+    async def recover(self, fence: Fence | None = None, *, force: bool = False) -> int:
+        """Finish the commits that have lost their owner, and return how many sagas that was.
+
+        Those are the ones whose lease has run out, that were finalizing, or that belong to an earlier epoch
+        of a partition in `fence`. `force` takes all: that is safe, but slows an owner who is still alive.
+        """
+        return await self._path.recover(fence or {}, force)
+
+    async def _execute_one(self, command: Command) -> Outcome:
+        [outcome] = await self.execute([command])
+        if outcome.error is not None:
+            raise outcome.error
+        return outcome
+
+
+def _or_random(command_id: str | None) -> str:
+    return uuid4().hex if command_id is None else command_id

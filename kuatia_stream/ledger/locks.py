@@ -1,0 +1,43 @@
+"""What a saga must lock before it finalizes."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from kuatia_core import AccountId, CommitEnvelope, CreateBook, Reverse
+from kuatia_core.planning.requests import Request, reversal_key, unpinned_key
+from kuatia_core.planning.writes import Writes
+
+
+class Locks(NamedTuple):
+    """Accounts, and the names of the other things that may be written only once."""
+
+    accounts: set[AccountId]
+    names: set[str]
+
+    @classmethod
+    def of_writes(cls, writes: Writes) -> "Locks":
+        accounts = {delta.account for transfer in writes.transfers for delta in transfer.deltas}
+        names = {outcome.key for outcome in writes.outcomes}
+        return cls(
+            accounts | {a.id for a in writes.accounts}, names | {_book_name(b.id) for b in writes.books}
+        )
+
+    def overlaps(self, other: "Locks") -> bool:
+        return not (self.accounts.isdisjoint(other.accounts) and self.names.isdisjoint(other.names))
+
+
+def names_of(requests: Iterable[Request]) -> Iterator[str]:
+    """Every name that these requests could write, however they are decided."""
+    for request in requests:
+        yield request.key
+        match request.action:
+            case Reverse(transfer_id=transfer_id):
+                yield reversal_key(transfer_id)
+            case CommitEnvelope(envelope=envelope):
+                yield unpinned_key(envelope.id)
+            case CreateBook(book=book):
+                yield _book_name(book.id)
+
+
+def _book_name(book: int) -> str:
+    return f"\x00book:{book}"

@@ -1,0 +1,100 @@
+"""Feeds the pure planner from a store."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from kuatia_core import Account, AccountId, MoneyRange, ReservationId
+from kuatia_core.planning.batch import BatchPlan
+from kuatia_core.planning.planner import plan_batch
+from kuatia_core.planning.requests import Request
+from kuatia_core.planning.working_set import Needs, WorkingSet
+from kuatia_stream.store.protocols import Primitives
+
+_CACHE_BYTES_MAX = 48 << 20
+_ACCOUNT_BYTES = 700
+_METADATA_ENTRY_BYTES = 150
+
+
+class AccountCache:
+    """Account versions seen lately. One may be stale: finalizing checks each against its locked row."""
+
+    def __init__(self) -> None:
+        self._accounts: dict[AccountId, Account] = {}
+        self._bytes = 0
+
+    async def get(
+        self, source: Primitives, ids: Collection[AccountId], versions: Mapping[AccountId, int] | None
+    ) -> list[Account]:
+        """With `versions`, which a lock vouches for, nothing stale is returned."""
+        cached = [account for account in map(self._accounts.get, ids) if account is not None]
+        if versions is not None:
+            cached = [account for account in cached if versions.get(account.id) == account.version]
+        if len(cached) == len(ids):
+            return cached
+        missing = set(ids).difference([account.id for account in cached])
+        self.forget(missing)
+        fetched = await source.get_accounts(missing)
+        for account in fetched:
+            self._add(account)
+        return cached + fetched
+
+    def forget(self, ids: Iterable[AccountId]) -> None:
+        for account_id in ids:
+            self._accounts.pop(account_id, None)
+
+    def clear(self) -> None:
+        self._accounts.clear()
+        self._bytes = 0
+
+    def _add(self, account: Account) -> None:
+        if self._bytes > _CACHE_BYTES_MAX:
+            self.clear()
+        self._accounts[account.id] = account
+        self._bytes += _ACCOUNT_BYTES
+        for key, value in account.metadata.items():
+            self._bytes += _METADATA_ENTRY_BYTES + len(key) + len(value)
+
+
+class Planning:
+    """Plans batches, reading what each needs from a store or from a unit of work."""
+
+    def __init__(self, money: MoneyRange) -> None:
+        self.accounts = AccountCache()
+        self._money = money
+
+    async def plan(
+        self,
+        source: Primitives,
+        requests: Sequence[Request],
+        reservation: ReservationId,
+        locked: Mapping[AccountId, int] | None = None,
+    ) -> BatchPlan:
+        state = WorkingSet(self._money, reservation)
+        planner = plan_batch(requests, state)
+        while True:
+            try:
+                needs = next(planner)
+            except StopIteration as finished:
+                plan: BatchPlan = finished.value
+                return plan
+            await self._load(source, needs, state, locked)
+
+    async def _load(
+        self, source: Primitives, needs: Needs, state: WorkingSet, locked: Mapping[AccountId, int] | None
+    ) -> None:
+        if needs.outcomes:
+            state.load_outcomes(needs.outcomes, await source.get_outcomes(needs.outcomes))
+        if needs.accounts:
+            state.load_accounts(needs.accounts, await self.accounts.get(source, needs.accounts, locked))
+        if needs.books:
+            state.load_books(needs.books, await source.get_books(needs.books))
+        if needs.balances:
+            state.load_balances(needs.balances, await source.get_balances(needs.balances))
+        if needs.largest:
+            state.load_largest(needs.largest, await source.get_largest_postings(needs.largest))
+        if needs.postings:
+            state.load_postings(needs.postings, await source.get_postings(needs.postings))
+        if needs.transfers:
+            records = await source.get_transfers(needs.transfers)
+            state.load_transfers(needs.transfers, {record.transfer_id: record.envelope for record in records})
+        if needs.occupancy:
+            state.load_occupancy(needs.occupancy, await source.get_occupied_accounts(needs.occupancy))

@@ -1,0 +1,49 @@
+"""Accounts in PostgreSQL."""
+
+from collections.abc import Collection, Sequence
+
+from kuatia_core import Account, AccountId, decode_account
+from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.named_sql import queries
+from kuatia_stream.store.protocols import NO_LIMIT, AccountStore
+
+SQL = queries("accounts")
+_ID_MIN, _ID_MAX = -(1 << 63), (1 << 63) - 1
+
+
+class PostgresAccounts(Statements, AccountStore):
+    async def get_accounts(self, ids: Collection[AccountId]) -> list[Account]:
+        return await self._accounts(SQL["get_accounts"], list(ids))
+
+    async def get_account_history(self, account: AccountId) -> list[Account]:
+        return await self._accounts(SQL["get_account_history"], account)
+
+    async def list_accounts(self, after: AccountId | None = None, limit: int = NO_LIMIT) -> list[Account]:
+        if after == _ID_MAX:
+            return []
+        return await self._accounts(SQL["list_accounts"], _ID_MIN if after is None else after + 1, limit)
+
+    async def create_accounts(self, accounts: Sequence[Account]) -> int:
+        first_of_each = {account.id: account for account in reversed(accounts)}
+        if not first_of_each:
+            return 0
+        return await self._count(SQL["create_accounts"], *columns(map(_row, first_of_each.values())))
+
+    async def append_account_version(self, account: Account) -> int:
+        return await self._count(SQL["append_account_version"], *_row(account))
+
+    async def _accounts(self, sql: str, *arguments: object) -> list[Account]:
+        return [decode_account(canonical) for (canonical,) in await self._rows(sql, *arguments)]
+
+
+def _row(account: Account) -> tuple[object, ...]:
+    policy = account.policy
+    return (
+        account.id,
+        account.version,
+        policy.kind.value,
+        policy.floor,
+        account.flags,
+        account.book,
+        account.canonical_bytes(),
+    )

@@ -1,0 +1,110 @@
+"""The one place that runs statements and knows asyncpg's errors."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import asyncpg
+
+from kuatia_core import Internal, InvariantBroken, LedgerError, MoneyRange
+from kuatia_stream.store.records import WiringError
+
+if TYPE_CHECKING:
+    Connection: TypeAlias = (
+        asyncpg.Connection[asyncpg.Record] | asyncpg.pool.PoolConnectionProxy[asyncpg.Record]
+    )
+    Pool: TypeAlias = asyncpg.Pool[asyncpg.Record]
+
+DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError, OSError)
+CONNECT_TIMEOUT_S = 10
+
+
+def translate(error: Exception) -> LedgerError:
+    cause = str(error) or type(error).__name__
+    if isinstance(error, asyncpg.DataError | asyncpg.IntegrityConstraintViolationError):
+        return InvariantBroken(f"PostgreSQL refused a value: {cause}")
+    return Internal(f"PostgreSQL is out of reach or failed: {cause}")
+
+
+@asynccontextmanager
+async def translating() -> AsyncIterator[None]:
+    try:
+        yield
+    except DRIVER_ERRORS as error:
+        raise translate(error) from error
+
+
+@asynccontextmanager
+async def connected(url: str) -> AsyncIterator[Connection]:
+    """A connection of its own, with the server's settings."""
+    try:
+        connection = await asyncpg.connect(url, timeout=CONNECT_TIMEOUT_S)
+    except (ValueError, IndexError, OverflowError) as error:
+        if isinstance(error, OSError):  # a certificate that fails is both
+            raise translate(error) from error
+        # The driver's own message can quote the password.
+        raise WiringError("the database URL is not like postgresql://user:password@host:5432/name") from None
+    except DRIVER_ERRORS as error:
+        raise translate(error) from error
+    try:
+        async with translating():
+            yield connection
+    finally:
+        connection.terminate()
+
+
+@asynccontextmanager
+async def transaction(pool: Pool) -> AsyncIterator[Connection]:
+    """Roll back unless the body ends well. A failure to roll back never hides why it did not."""
+    async with translating(), pool.acquire() as connection:
+        await connection.execute("BEGIN")
+        try:
+            yield connection
+        except Exception:
+            try:
+                await connection.execute("ROLLBACK")
+            except DRIVER_ERRORS:
+                _drop(connection)
+            raise
+        except BaseException:
+            _drop(connection)  # when cancelled, do not wait for a server that may not answer
+            raise
+        await connection.execute("COMMIT")
+
+
+def _drop(connection: Connection) -> None:
+    try:
+        connection.terminate()
+    except asyncpg.InterfaceError:
+        return  # it broke, and the pool has taken it back
+
+
+class Statements:
+    """Runs statements on a pool, or on the connection of one unit of work."""
+
+    def __init__(self, runner: Pool | Connection, money: MoneyRange) -> None:
+        self._money = money
+        self._runner = runner
+        # The numbers of the transfers that this unit of work has stored, to spare looking them up.
+        self._stored_transfers: dict[bytes, int] = {}
+
+    async def _rows(self, sql: str, *arguments: object) -> Sequence[Any]:
+        try:
+            return await self._runner.fetch(sql, *arguments)
+        except DRIVER_ERRORS as error:
+            raise translate(error) from error
+
+    async def _count(self, sql: str, *arguments: object) -> int:
+        """How many rows the statement changed."""
+        try:
+            status = await self._runner.execute(sql, *arguments)
+        except DRIVER_ERRORS as error:
+            raise translate(error) from error
+        return int(status.rpartition(" ")[2])
+
+
+def columns(rows: Iterable[Sequence[Any]]) -> list[Sequence[Any]]:
+    """Rows as one array for each column, which is how `unnest` takes them."""
+    return list(zip(*rows, strict=True))

@@ -1,0 +1,37 @@
+-- name: get_accounts
+SELECT (SELECT canonical FROM kuatia.account_versions AS v WHERE v.id = a.id AND v.version = a.version)
+FROM kuatia.accounts AS a
+WHERE a.id = ANY($1::bigint[])
+ORDER BY a.id;
+
+-- name: list_accounts
+SELECT (SELECT canonical FROM kuatia.account_versions AS v WHERE v.id = a.id AND v.version = a.version)
+FROM kuatia.accounts AS a
+WHERE a.id >= $1
+ORDER BY a.id
+LIMIT $2;
+
+-- name: get_account_history
+SELECT canonical FROM kuatia.account_versions WHERE id = $1 ORDER BY version;
+
+-- name: lock_accounts
+SELECT id, version FROM kuatia.accounts WHERE id = ANY($1::bigint[]) ORDER BY id FOR NO KEY UPDATE;
+
+-- name: create_accounts
+WITH created AS (
+    INSERT INTO kuatia.accounts (id, version)
+    SELECT * FROM unnest($1::bigint[], $2::bigint[]) ORDER BY 1
+    ON CONFLICT DO NOTHING
+    RETURNING id
+)
+INSERT INTO kuatia.account_versions (id, version, policy, floor, flags, book, canonical)
+SELECT *
+FROM unnest($1, $2, $3::text[], $4::kuatia.cent[], $5::bigint[], $6::bigint[], $7::bytea[]) AS new (id)
+WHERE new.id = ANY((SELECT array_agg(id) FROM created)::bigint[]);
+
+-- name: append_account_version
+WITH moved AS (
+    UPDATE kuatia.accounts SET version = $2 WHERE id = $1 AND version = $2::bigint - 1 RETURNING id, version
+)
+INSERT INTO kuatia.account_versions (id, version, policy, floor, flags, book, canonical)
+SELECT id, version, $3, $4, $5, $6, $7 FROM moved;

@@ -1,0 +1,43 @@
+-- name: append_events
+-- The counter's row stays locked until the commit, so this comes last in a unit of work.
+WITH new AS MATERIALIZED (
+    SELECT row_number() OVER () AS place, e.*
+    FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::text[], $5::text[])
+        AS e (transfer, account, version, type, deltas)
+    WHERE CASE
+        WHEN e.transfer IS NOT NULL THEN (SELECT seq FROM kuatia.events WHERE transfer = e.transfer)
+        ELSE (SELECT seq FROM kuatia.events WHERE account = e.account AND version = e.version)
+    END IS NULL
+),
+counter AS (
+    UPDATE kuatia.event_counter
+    SET last_seq = last_seq + (SELECT count(*) FROM new)
+    WHERE only_row
+    RETURNING last_seq - (SELECT count(*) FROM new) AS seq_before
+)
+INSERT INTO kuatia.events (seq, occurred_at, transfer, account, version, type, deltas)
+SELECT
+    (SELECT seq_before FROM counter) + place,
+    (SELECT timestamptz 'epoch' + $6::bigint * interval '1 millisecond'),
+    transfer, account, version, type::kuatia.event_type, deltas::json
+FROM new;
+
+-- name: get_transfer_numbers
+SELECT id, number FROM kuatia.transfers WHERE id = ANY($1::bytea[]) AND envelope IS NOT NULL;
+
+-- name: get_events_since
+SELECT
+    seq,
+    (date_part('epoch', occurred_at) * 1000)::bigint,
+    type::text,
+    (SELECT id FROM kuatia.transfers WHERE number = e.transfer),
+    coalesce(deltas::text, '[]'),
+    account,
+    version
+FROM kuatia.events AS e
+WHERE seq > $1
+ORDER BY seq
+LIMIT $2;
+
+-- name: last_event_seq
+SELECT last_seq FROM kuatia.event_counter WHERE only_row;

@@ -1,0 +1,51 @@
+-- name: configure
+-- Every statement of the store is meant to walk an index. A plan that is made while a table is small
+-- is kept while it grows, so the planner is given no other choice.
+-- A client that freezes loses its locks after $1 milliseconds, whether it stops sending or stops reading.
+-- A commit is always flushed, but a stricter setting of the server's stays.
+SELECT set_config(name, value, false)
+FROM (
+    VALUES
+        ('application_name', 'kuatia-stream'),
+        ('default_transaction_isolation', 'read committed'),
+        ('plan_cache_mode', 'force_generic_plan'),
+        ('enable_seqscan', 'off'),
+        ('enable_bitmapscan', 'off'),
+        ('enable_hashjoin', 'off'),
+        ('enable_mergejoin', 'off'),
+        ('enable_memoize', 'off'),
+        ('max_parallel_workers_per_gather', '0'),
+        ('jit', 'off'),
+        ('idle_in_transaction_session_timeout', $1),
+        ('tcp_user_timeout', $1),
+        ('client_connection_check_interval', '250'),
+        ('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'))
+) AS settings (name, value);
+
+-- name: claim_partitions
+INSERT INTO kuatia.partitions AS p (partition, epoch, worker, claimed_at)
+SELECT partition, 1, $2, now() FROM unnest($1::integer[]) AS partition ORDER BY partition
+ON CONFLICT (partition) DO UPDATE SET epoch = p.epoch + 1, worker = excluded.worker, claimed_at = excluded.claimed_at
+RETURNING partition, epoch;
+
+-- name: lock_partitions
+SELECT partition, epoch FROM kuatia.partitions WHERE partition = ANY($1::integer[]) ORDER BY partition FOR SHARE;
+
+-- name: list_partitions
+SELECT partition, epoch, worker, (date_part('epoch', claimed_at) * 1000)::bigint
+FROM kuatia.partitions
+ORDER BY partition;
+
+-- name: acquire_lease
+INSERT INTO kuatia.leases AS l (name, holder, expires_at)
+VALUES ($1, $2, clock_timestamp() + $3::integer * interval '1 millisecond')
+ON CONFLICT (name) DO UPDATE SET holder = excluded.holder, expires_at = excluded.expires_at
+WHERE l.holder = excluded.holder OR l.expires_at <= clock_timestamp();
+
+-- name: release_lease
+DELETE FROM kuatia.leases WHERE name = $1 AND holder = $2;
+
+-- name: begin_snapshot
+BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+SET LOCAL idle_in_transaction_session_timeout = 0;
+SET LOCAL statement_timeout = 0;

@@ -1,0 +1,73 @@
+"""Write-ahead records and outcomes in PostgreSQL."""
+
+import json
+from collections.abc import Collection, Sequence
+from operator import itemgetter
+
+from kuatia_core import ReservationId
+from kuatia_core.planning.writes import StoredOutcome
+from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.named_sql import queries
+from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
+from kuatia_stream.store.protocols import SagaStore
+from kuatia_stream.store.records import PendingSaga, SagaHead, SagaPhase
+
+SQL = queries("sagas")
+
+
+class PostgresSagas(Statements, SagaStore):
+    async def save_saga(self, saga: PendingSaga, lease_ms: int) -> int:
+        head = (
+            saga.reservation,
+            saga.phase.value,
+            saga.revision,
+            list(saga.fence),
+            list(saga.fence.values()),
+        )
+        return await self._count(SQL["save_saga"], *head, encode_body(saga), lease_ms)
+
+    async def get_saga(self, reservation: ReservationId) -> PendingSaga | None:
+        for *head, body in await self._rows(SQL["get_saga"], reservation):
+            return decode_saga(saga_head(*head), body)
+        return None
+
+    async def list_saga_heads(self) -> list[SagaHead]:
+        return [saga_head(*row) for row in await self._rows(SQL["list_saga_heads"])]
+
+    async def delete_saga(self, reservation: ReservationId) -> int:
+        return await self._count(SQL["delete_saga"], reservation)
+
+    async def get_outcomes(self, keys: Collection[str]) -> list[StoredOutcome]:
+        rows = await self._rows(SQL["get_outcomes"], list(keys))
+        return [
+            StoredOutcome(
+                key,
+                fingerprint,
+                one,
+                None if many is None else tuple(many),
+                error and json.loads(error),
+                running,
+            )
+            for key, fingerprint, one, many, error, running in rows
+        ]
+
+    async def save_outcomes(self, outcomes: Sequence[StoredOutcome]) -> int:
+        if not outcomes:
+            return 0
+        keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)))
+        joined = [None if many is None else b"".join(many) for many in manys]
+        texts = [None if error is None else json.dumps(error) for error in errors]
+        return await self._count(SQL["save_outcomes"], keys, fingerprints, ones, joined, texts, running)
+
+
+def saga_head(
+    reservation: ReservationId,
+    phase: str,
+    revision: int,
+    partitions: list[int],
+    epochs: list[int],
+    expired: bool,
+) -> SagaHead:
+    return SagaHead(
+        reservation, SagaPhase(phase), revision, dict(zip(partitions, epochs, strict=True)), expired
+    )

@@ -1,0 +1,155 @@
+"""`PostgresStore`: a pool of connections, whose unit of work is a transaction."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Self
+
+import asyncpg
+
+from kuatia_core import AccountId, Fenced, MoneyRange, ReservationId
+from kuatia_core.planning.writes import NewTransfer
+from kuatia_stream.store.postgres import accounts, driver, sagas, schema
+from kuatia_stream.store.postgres.books import PostgresBooks
+from kuatia_stream.store.postgres.events import PostgresEvents
+from kuatia_stream.store.postgres.named_sql import queries
+from kuatia_stream.store.postgres.postings import PostgresPostings
+from kuatia_stream.store.postgres.transfers import PostgresTransfers
+from kuatia_stream.store.protocols import Store, UnitOfWork
+from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, WiringError
+
+if TYPE_CHECKING:
+    from kuatia_stream.store.postgres.driver import Connection, Pool
+
+_SQL = queries("session")
+_STATEMENT_TIMEOUT_MIN_S = 60
+_CLOSE_TIMEOUT_S = 3
+
+
+class _Primitives(
+    accounts.PostgresAccounts,
+    PostgresPostings,
+    PostgresTransfers,
+    PostgresEvents,
+    sagas.PostgresSagas,
+    PostgresBooks,
+): ...
+
+
+class _Transaction(_Primitives, UnitOfWork):
+    async def check_fence(self, fence: Fence) -> None:
+        if fence and (epochs := dict(await self._rows(_SQL["lock_partitions"], list(fence)))) != dict(fence):
+            lost = sorted(partition for partition in fence if epochs.get(partition) != fence[partition])
+            raise Fenced(f"partitions {lost} have been claimed again")
+
+    async def lock_saga(self, reservation: ReservationId) -> SagaHead | None:
+        rows = await self._rows(sagas.SQL["lock_saga"], reservation)
+        return sagas.saga_head(*rows[0]) if rows else None
+
+    async def lock_accounts(
+        self, ids: Collection[AccountId], names: Collection[str] = ()
+    ) -> dict[AccountId, int]:
+        return dict(await self._rows(accounts.SQL["lock_accounts"], list(ids))) if ids else {}
+
+
+class PostgresStore(_Primitives, Store):
+    """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""
+
+    def __init__(self, url: str, pool: Pool, info: schema.LedgerInfo) -> None:
+        super().__init__(pool, MoneyRange(info.money_bits))
+        self.info = info
+        self._url = url
+        self._pool = pool
+
+    @staticmethod
+    async def migrate(url: str, money_bits: int | None = None) -> schema.LedgerInfo:
+        """Create the ledger, or bring its schema up to date. Safe to repeat, and to run twice at once.
+
+        A new ledger holds 64-bit money unless `money_bits` is 128.
+        """
+        async with driver.connected(url) as connection:
+            return await schema.migrate(connection, money_bits)
+
+    @classmethod
+    async def connect(
+        cls, url: str, *, money_bits: int | None = None, idle_timeout_ms: int = 10_000, pool_size: int = 4
+    ) -> Self:
+        """Open a migrated ledger. Raises `WiringError` if it does not suit this code or `money_bits`.
+
+        The server ends a unit of work that leaves it waiting for `idle_timeout_ms`.
+        """
+        async with driver.connected(url) as connection:
+            info = await schema.check(connection, money_bits)
+
+        async def prepare(connection: Connection) -> None:
+            # After an outage the same address may lead to another database, or to a newer schema.
+            if await schema.check(connection, info.money_bits) != info:
+                raise WiringError(f"the database no longer holds ledger {info.id}")
+            await connection.execute(_SQL["configure"], str(idle_timeout_ms))
+
+        async def keep_settings(_: Connection) -> None:
+            """The pool's own reset would undo them, at a round trip for every use."""
+
+        pool = await asyncpg.create_pool(
+            url,
+            min_size=0,
+            max_size=pool_size,
+            init=prepare,
+            reset=keep_settings,
+            timeout=driver.CONNECT_TIMEOUT_S,
+            command_timeout=max(_STATEMENT_TIMEOUT_MIN_S, 3 * idle_timeout_ms / 1000),
+        )
+        return cls(url, pool, info)
+
+    async def close(self) -> None:
+        """Close every connection, by force if one is still in use."""
+        try:
+            async with asyncio.timeout(_CLOSE_TIMEOUT_S):
+                await self._pool.close()
+        except driver.DRIVER_ERRORS:
+            self._pool.terminate()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    @property
+    def money(self) -> MoneyRange:
+        return self._money
+
+    @property
+    def atomic(self) -> bool:
+        return True
+
+    @asynccontextmanager
+    async def unit_of_work(self) -> AsyncIterator[UnitOfWork]:
+        async with driver.transaction(self._pool) as connection:
+            yield _Transaction(connection, self._money)
+
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[Connection]:
+        """A connection that sees the ledger as it is now, read-only, for as long as it is wanted."""
+        async with driver.connected(self._url) as connection:
+            await connection.execute(_SQL["begin_snapshot"])
+            yield connection
+
+    async def store_transfers(self, transfers: Sequence[NewTransfer], timestamp: int) -> int:
+        async with self.unit_of_work() as unit:  # it takes several statements
+            return await unit.store_transfers(transfers, timestamp)
+
+    async def claim_partitions(self, partitions: Collection[int], worker: str) -> dict[int, int]:
+        return dict(await self._rows(_SQL["claim_partitions"], list(set(partitions)), worker))
+
+    async def list_partitions(self) -> list[PartitionClaim]:
+        return [PartitionClaim(*row) for row in await self._rows(_SQL["list_partitions"])]
+
+    async def acquire_lease(self, name: str, holder: str, duration_ms: int) -> bool:
+        """Take a lease that is free or has run out, or renew one's own."""
+        return await self._count(_SQL["acquire_lease"], name, holder, duration_ms) == 1
+
+    async def release_lease(self, name: str, holder: str) -> None:
+        await self._count(_SQL["release_lease"], name, holder)

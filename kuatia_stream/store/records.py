@@ -1,0 +1,134 @@
+"""What stores take and give, beside the types of the core."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple, TypeAlias
+
+from kuatia_core import (
+    AccountId,
+    AssetId,
+    BookId,
+    Cent,
+    Envelope,
+    EnvelopeId,
+    LedgerError,
+    PostingId,
+    PostingStatus,
+    ReservationId,
+)
+from kuatia_core.planning.requests import Request
+from kuatia_core.planning.writes import Writes
+
+Fence: TypeAlias = Mapping[int, int]
+"""For each partition, the epoch under which a worker claimed it."""
+
+
+class WiringError(LedgerError):
+    """The code, the database and the topics do not belong together. Trying again will not help."""
+
+
+@dataclass(frozen=True, slots=True)
+class TransferRecord:
+    """A committed transfer. `timestamp` is Unix milliseconds."""
+
+    transfer_id: EnvelopeId
+    envelope: Envelope
+    timestamp: int
+
+
+@dataclass(frozen=True, slots=True)
+class HistoryEntry:
+    """What one transfer added to an account's balance in one asset, and the balance after it."""
+
+    transfer: TransferRecord
+    asset: AssetId
+    amount: Cent
+    balance: Cent
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Query:
+    """A page of rows. Each row comes with a position, which is the `after` of the next page."""
+
+    after: int | None = None
+    limit: int = 100
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PostingQuery(Query):
+    """An account's postings, oldest first."""
+
+    account: AccountId
+    asset: AssetId | None = None
+    status: PostingStatus | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TransferQuery(Query):
+    """Transfers, oldest first, from `since` up to but not including `until`, in Unix milliseconds."""
+
+    account: AccountId | None = None
+    since: int | None = None
+    until: int | None = None
+    book: BookId | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HistoryQuery(Query):
+    """An account's entries, by transfer and then by asset."""
+
+    account: AccountId
+    asset: AssetId | None = None
+    newest_first: bool = False
+
+
+class SagaPhase(StrEnum):
+    """`RESERVING` may still be rejected. `FINALIZING` is past the point of no return."""
+
+    RESERVING = "reserving"
+    FINALIZING = "finalizing"
+
+
+@dataclass(frozen=True, slots=True)
+class PendingSaga:
+    """The write-ahead record of one batch: enough for anyone to finish it."""
+
+    reservation: ReservationId
+    phase: SagaPhase = SagaPhase.RESERVING
+    requests: tuple[Request, ...] = ()
+    transfer_ids: tuple[EnvelopeId | None, ...] = ()
+    """The envelope that each decided request was resolved to."""
+    reserved: tuple[PostingId, ...] = ()
+    """Every posting that the saga may hold."""
+    fence: Fence = field(default_factory=dict)
+    revision: int = 0
+    """Raised by whoever plans the batch again."""
+    writes: Writes | None = None
+    """What to roll forward, once the saga is `FINALIZING`."""
+    expired: bool = field(default=False, compare=False)
+    """Whether its lease had run out when it was read."""
+
+    @property
+    def command_ids(self) -> list[str]:
+        return [request.action.command_id for request in self.requests]
+
+
+class SagaHead(NamedTuple):
+    """The part of a `PendingSaga` that is cheap to read."""
+
+    reservation: ReservationId
+    phase: SagaPhase
+    revision: int
+    fence: Fence
+    expired: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PartitionClaim:
+    """Who claimed a partition last. `claimed_at` is Unix milliseconds."""
+
+    partition: int
+    epoch: int
+    worker: str
+    claimed_at: int
