@@ -43,6 +43,7 @@ class PostgresServer(Server):
     _STOP_SIGNAL = signal.SIGINT
 
     def __init__(self, data_dir: DataDir, settings: Mapping[str, str]) -> None:
+        self._pg_isready = postgres_binary("pg_isready")
         self._port = data_dir.port("postgres")
         super().__init__([self._port])
         self._password = data_dir.password()
@@ -64,7 +65,7 @@ class PostgresServer(Server):
 
     def _answers(self) -> bool:
         address = ["-h", LOOPBACK, "-p", str(self._port), "-U", _SUPERUSER, "-d", _DATABASE]
-        return subprocess.run([postgres_binary("pg_isready"), "-q", *address], env={}).returncode == 0
+        return subprocess.run([self._pg_isready, "-q", *address], env={}).returncode == 0
 
     def _create_cluster(self) -> None:
         # Built aside and renamed, so that an interrupted first start leaves no half-made cluster.
