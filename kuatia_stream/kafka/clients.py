@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaConnectionError
 
-from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, kafka_call
+from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call
 from kuatia_stream.kafka.security import connection_options
 from kuatia_stream.settings import Settings
 
@@ -51,6 +51,13 @@ def open_admin(settings: Settings) -> AbstractAsyncContextManager[AIOKafkaAdminC
     """An admin client. Put its calls in `kafka_call`."""
     admin = AIOKafkaAdminClient(**_EVERY_CLIENT | connection_options(settings))
     return _running(settings, admin, admin.close)
+
+
+def check_still_fetching(consumer: AIOKafkaConsumer) -> None:
+    """If aiokafka's fetching task dies, its consumer goes on as if the topic were empty."""
+    fetching = consumer._fetcher.error_future
+    if fetching.done():
+        raise KafkaUnavailable("the consumer has stopped fetching") from fetching.exception()
 
 
 @asynccontextmanager

@@ -1,0 +1,69 @@
+"""What a worker tells about itself: Prometheus metrics, and whether it is ready."""
+
+import collections
+from collections.abc import Mapping, Sequence
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from kuatia_stream.worker.entries import Entry
+
+_SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+_RECORDS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000)
+
+
+class Monitor:
+    """`ready` is true from the first claim until the worker stops or loses a server."""
+
+    def __init__(self) -> None:
+        self.ready = False
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._outcomes = Counter(
+            "kuatia_outcomes", "Receipts published.", ["code", "duplicate"], registry=registry
+        )
+        self._dead_letters = Counter("kuatia_dead_letters", "Dead letters published.", registry=registry)
+        self._relayed = Counter("kuatia_relayed_events", "Events published.", registry=registry)
+        self._backoffs = Counter("kuatia_backoffs", "Times that work stopped.", ["error"], registry=registry)
+        self._batch_seconds = Histogram(
+            "kuatia_batch_seconds", "Time in the ledger for a batch.", buckets=_SECONDS, registry=registry
+        )
+        self._batch_records = Histogram(
+            "kuatia_batch_records", "Records in a batch.", buckets=_RECORDS, registry=registry
+        )
+        self._consumer_lag = Gauge(
+            "kuatia_consumer_lag", "Records that have no answer yet.", ["partition"], registry=registry
+        )
+        self._relay_lag = Gauge("kuatia_relay_lag", "Events not yet published.", registry=registry)
+        self._pending_sagas = Gauge("kuatia_pending_sagas", "Batches not yet finalized.", registry=registry)
+        Gauge("kuatia_ready", "1 while /readyz says so.", registry=registry).set_function(lambda: self.ready)
+
+    def observe_batch(self, records: int, seconds: float) -> None:
+        self._batch_records.observe(records)
+        self._batch_seconds.observe(seconds)
+
+    def observe_answers(self, entries: Sequence[Entry]) -> None:
+        counts = collections.Counter(
+            (outcome.error.code if outcome.error else "committed", outcome.duplicate)
+            for entry in entries
+            if (outcome := entry.outcome)
+        )
+        for (code, duplicate), count in counts.items():
+            self._outcomes.labels(code, "true" if duplicate else "false").inc(count)
+
+    def observe_dead_letters(self, count: int) -> None:
+        self._dead_letters.inc(count)
+
+    def observe_relayed(self, count: int) -> None:
+        self._relayed.inc(count)
+
+    def observe_backoff(self, cause: Exception) -> None:
+        self._backoffs.labels(type(cause).__name__).inc()
+
+    def set_consumer_lag(self, lag: Mapping[int, int]) -> None:
+        self._consumer_lag.clear()
+        for partition, records in lag.items():
+            self._consumer_lag.labels(partition).set(records)
+
+    def set_ledger_state(self, relay_lag: int, pending_sagas: int) -> None:
+        self._relay_lag.set(relay_lag)
+        self._pending_sagas.set(pending_sagas)

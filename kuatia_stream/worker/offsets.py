@@ -1,0 +1,76 @@
+"""How far each partition has been answered, here and as the group knows it."""
+
+import asyncio
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError
+
+from kuatia_stream.kafka import kafka_call
+from kuatia_stream.worker.entries import Entry
+
+_INTERVAL_S = 0.5  # a crash repeats this much work, as duplicates
+
+
+class Offsets:
+    """An offset is committed only once the broker has acknowledged every answer before it.
+
+    Each of the three marks maps a partition to the offset after the last record that has come so far.
+    """
+
+    def __init__(self, consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition]) -> None:
+        self._consumer = consumer
+        self._partitions = {partition.partition: partition for partition in partitions}
+        self._taken: dict[int, int] = {}
+        self._answered: dict[int, int] = {}
+        self._committed: dict[int, int] = {}
+        self._progress = asyncio.Event()
+        self._next_skip_at = 0.0
+
+    def mark_taken(self, fetched: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
+        for (_, number), records in fetched.items():
+            self._answered.setdefault(number, records[0].offset)
+            self._taken[number] = records[-1].offset + 1
+
+    def mark_answered(self, entries: Sequence[Entry]) -> None:
+        self._answered |= {entry.record.partition: entry.record.offset + 1 for entry in entries}
+        self._progress.set()
+
+    async def skip_markers(self) -> None:
+        """Pass transaction markers and aborted records, which would otherwise count as lag for ever.
+
+        Call it only after a fetch that succeeded: one that raises may drop records and pass them.
+        """
+        if time.monotonic() < self._next_skip_at:
+            return
+        self._next_skip_at = time.monotonic() + _INTERVAL_S
+        for number, partition in self._partitions.items():
+            has_position = self._consumer.last_stable_offset(partition) is not None
+            if has_position and self._answered.get(number) == self._taken.get(number):
+                self._taken[number] = self._answered[number] = await self._consumer.position(partition)
+
+    async def wait_until_all_answered(self) -> None:
+        while self._answered != self._taken:
+            self._progress.clear()
+            await self._progress.wait()
+
+    def lag(self) -> dict[int, int]:
+        """Records that could be read and have no answer yet, for each partition where that is known."""
+        return {
+            number: max(0, (self._consumer.last_stable_offset(self._partitions[number]) or 0) - offset)
+            for number, offset in self._answered.items()
+        }
+
+    async def keep_committing(self) -> None:
+        while True:
+            await asyncio.sleep(_INTERVAL_S)
+            await self.commit()
+
+    async def commit(self) -> None:
+        if moved := dict(self._answered.items() - self._committed.items()):
+            async with kafka_call("commit offsets"):
+                with suppress(CommitFailedError):  # a rebalance: the next owner finds the stored outcomes
+                    await self._consumer.commit({self._partitions[n]: offset for n, offset in moved.items()})
+                    self._committed |= moved

@@ -1,0 +1,148 @@
+"""The work on one assignment of partitions: three stages that overlap.
+
+    fetch and decode  ->  run in the ledger  ->  publish receipts and dead letters  (-> commit offsets)
+
+Any failure ends the pipeline. The next one starts from the committed offsets, so nothing ever seeks.
+"""
+
+import asyncio
+import dataclasses
+import logging
+import time
+from collections import deque
+from collections.abc import Collection, Sequence
+from contextlib import aclosing
+from itertools import chain
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from kuatia_stream.kafka import BulkSender, kafka_call
+from kuatia_stream.kafka.awkward_batches import DeferredRecord
+from kuatia_stream.store import Fence
+from kuatia_stream.worker.buffer import Buffer
+from kuatia_stream.worker.context import Context
+from kuatia_stream.worker.entries import Entry, dead_letter_of, receipt_of
+from kuatia_stream.worker.offsets import Offsets
+from kuatia_stream.worker.tasks import run_together
+
+# Decoding yields after this much, so that the ledger's next query is not kept waiting.
+_SLICE_RECORDS = 64
+_SLICE_BYTES = 64 * 1024
+
+log = logging.getLogger(__name__)
+
+
+class Pipeline:
+    def __init__(
+        self,
+        context: Context,
+        consumer: AIOKafkaConsumer,
+        sender: BulkSender,
+        partitions: Collection[TopicPartition],
+    ) -> None:
+        self.offsets = Offsets(consumer, partitions)
+        self._context = context
+        self._topics = context.settings.topics
+        self._consumer = consumer
+        self._sender = sender
+        self._partitions = sorted(partition.partition for partition in partitions)
+        self._decoded = Buffer[Entry](context.settings.batch_size_max)
+        self._settled = Buffer[Entry](context.settings.batch_size_max)
+        self._closing = asyncio.Event()
+
+    def close(self) -> None:
+        """Take no more records. `run` returns once those already taken are answered."""
+        self._closing.set()
+
+    async def run(self) -> None:
+        context = self._context
+        await context.guard.check()
+        fence = await context.ledger.claim(self._partitions, context.name)
+        recovered = await context.ledger.recover(fence)
+        log.info("partitions claimed", extra={"partitions": self._partitions, "recovered_sagas": recovered})
+        context.monitor.ready = True
+        await run_together(
+            self._drained(),
+            self._fetch(),
+            self._execute(fence),
+            self._publish(),
+            self.offsets.keep_committing(),
+        )
+
+    async def _drained(self) -> None:
+        await self._closing.wait()
+        await self.offsets.wait_until_all_answered()
+
+    async def _fetch(self) -> None:
+        async with kafka_call(f"read {self._topics.commands}", timeout_s=None):
+            while True:
+                room = await self._decoded.wait_for_room()
+                if self._closing.is_set():
+                    await asyncio.Future()  # returning would end the other stages
+                fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _SLICE_RECORDS))
+                self.offsets.mark_taken(fetched)
+                await self.offsets.skip_markers()
+                await self._decode(deque(chain.from_iterable(fetched.values())))
+
+    async def _decode(self, records: deque[ConsumerRecord]) -> None:
+        money = self._context.store.money
+        while records:
+            entries: list[Entry] = []
+            size_bytes = 0
+            while records and size_bytes < _SLICE_BYTES:
+                record = records.popleft()
+                if type(record.value) is DeferredRecord:
+                    fields = await asyncio.to_thread(record.value.read)
+                    record = dataclasses.replace(record, **fields._asdict())
+                entries.append(entry := Entry.decode(record, money))
+                size_bytes += entry.size_bytes
+            await self._decoded.wait_for_room()
+            self._decoded.put(entries, size_bytes)
+            await asyncio.sleep(0)
+
+    async def _execute(self, fence: Fence) -> None:
+        while True:
+            entries = await self._decoded.take()
+            started = time.perf_counter()
+            await self._execute_batch(entries, fence)
+            self._context.monitor.observe_batch(len(entries), time.perf_counter() - started)
+
+    async def _execute_batch(self, entries: Sequence[Entry], fence: Fence) -> None:
+        context = self._context
+        commands = [entry.command for entry in entries if entry.command is not None]
+        unsettled = (index for index, entry in enumerate(entries) if entry.command is not None)
+        passed_on = 0
+        if commands:
+            epochs = {number: fence[number] for number in {entry.record.partition for entry in entries}}
+            await context.guard.check()
+            async with aclosing(context.ledger.execute_in_rounds(commands, epochs)) as rounds:
+                async for outcomes in rounds:
+                    start = passed_on
+                    for outcome, index in zip(outcomes, unsettled, strict=False):
+                        entries[index].settle(outcome)
+                        passed_on = index + 1
+                    await context.guard.check()
+                    await self._pass_on(entries[start:passed_on])
+        await self._pass_on(entries[passed_on:])
+
+    async def _pass_on(self, entries: Sequence[Entry]) -> None:
+        if entries:
+            await self._settled.wait_for_room()
+            self._settled.put(entries, sum(entry.size_bytes for entry in entries))
+
+    async def _publish(self) -> None:
+        while True:
+            entries = await self._settled.take()
+            receipts = [receipt_of(entry.record, entry.outcome) for entry in entries if entry.outcome]
+            deliveries = await self._sender.submit(self._topics.receipts, receipts)
+            refused = [(entry.record, entry.refusal) for entry in entries if entry.refusal]
+            if refused:
+                letters = [dead_letter_of(record, refusal) for record, refusal in refused]
+                deliveries += await self._sender.submit(self._topics.dead_letters, letters)
+                record, refusal = refused[0]
+                first = {"partition": record.partition, "offset": record.offset, "cause": str(refusal)}
+                log.warning("dead letters", extra={"count": len(refused)} | first)
+            await self._sender.acknowledged(deliveries)
+            self.offsets.mark_answered(entries)
+            self._context.monitor.observe_answers(entries)
+            self._context.monitor.observe_dead_letters(len(refused))

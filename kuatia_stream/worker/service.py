@@ -1,0 +1,95 @@
+"""A worker from start to stop. Whatever goes wrong, it drops every connection and starts afresh."""
+
+import asyncio
+import logging
+import os
+import secrets
+import socket
+from contextlib import AsyncExitStack
+
+from kuatia_core.errors import Fenced, Internal
+from kuatia_stream.kafka import KafkaUnavailable
+from kuatia_stream.kafka.relay_position import PositionReader, open_position_reader
+from kuatia_stream.ledger import Ledger
+from kuatia_stream.settings import Settings
+from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.worker.backoff import Backoff
+from kuatia_stream.worker.context import Context
+from kuatia_stream.worker.membership import consume_commands
+from kuatia_stream.worker.monitor import Monitor
+from kuatia_stream.worker.relay import Relay
+from kuatia_stream.worker.tasks import run_together
+from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist
+
+_POOL_SIZE = 5  # the pipeline, the relay, its lease, recovery and the watch
+_WATCH_INTERVAL_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+async def run_worker(settings: Settings, stop: asyncio.Event) -> None:
+    """Work until `stop` is set, waiting out any outage. Raises `WiringError` and `InvariantBroken`."""
+    settings.require_database_url()
+    name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
+    monitor = Monitor()
+    async with AsyncExitStack() as stack:
+        if settings.http_port is not None:
+            from kuatia_stream.worker.endpoints import serving  # aiohttp is slow to import
+
+            await stack.enter_async_context(serving(monitor, settings.http_host, settings.http_port))
+        log.info("worker starting", extra={"worker": name, "prefix": settings.topic_prefix})
+        await run_together(stop.wait(), _keep_working(name, settings, monitor))
+    log.info("worker stopped")
+
+
+async def _keep_working(name: str, settings: Settings, monitor: Monitor) -> None:
+    backoff = Backoff("backing off")
+    while True:
+        try:
+            await _connect_and_work(name, settings, monitor)
+        except (Fenced, Internal, KafkaUnavailable) as cause:
+            monitor.ready = False
+            monitor.observe_backoff(cause)
+            await backoff.wait(cause)
+
+
+async def _connect_and_work(name: str, settings: Settings, monitor: Monitor) -> None:
+    url, session_ms = settings.require_database_url(), settings.kafka_session_timeout_ms
+    async with await PostgresStore.connect(url, idle_timeout_ms=session_ms, pool_size=_POOL_SIZE) as store:
+        await check_topics_exist(settings)
+        async with open_position_reader(settings) as published:
+            guard = RestoreGuard(settings.topics, store, published)
+            await guard.check()
+            ledger = Ledger(store, batch_size_max=settings.batch_size_max, lease_ms=session_ms)
+            context = Context(name, settings, store, ledger, guard, monitor)
+            # They end in this order, so the relay still publishes the events of the last commands.
+            await run_together(
+                _watch_servers(context, published),
+                _recover_lapsed_sagas(context),
+                consume_commands(context),
+                Relay(context).run(),
+                published.follow(),
+            )
+
+
+async def _watch_servers(context: Context, published: PositionReader) -> None:
+    """Without this an idle worker would not notice an outage: aiokafka retries in silence."""
+    try:
+        while True:
+            await published.probe(timeout_s=max(context.session_timeout_s, 5.0))
+            await context.guard.check()
+            published_seq = published.latest.seq if published.latest else 0
+            relay_lag = await context.store.last_event_seq() - published_seq
+            context.monitor.set_ledger_state(relay_lag, await context.store.count_pending_sagas())
+            await asyncio.sleep(_WATCH_INTERVAL_S)
+    finally:
+        context.monitor.ready = False
+
+
+async def _recover_lapsed_sagas(context: Context) -> None:
+    """A library caller that died has no partition for anyone to claim."""
+    while True:
+        await asyncio.sleep(context.session_timeout_s / 2)
+        await context.guard.check()
+        if recovered := await context.ledger.recover():
+            log.info("lapsed sagas recovered", extra={"recovered_sagas": recovered})

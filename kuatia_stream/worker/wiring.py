@@ -1,0 +1,79 @@
+"""Refusing topics and a database that do not belong together."""
+
+import asyncio
+import time
+
+from kuatia_core import LedgerEvent
+from kuatia_core.errors import Internal
+from kuatia_stream.kafka import kafka_call, open_admin
+from kuatia_stream.kafka.relay_position import PositionReader, RelayPosition
+from kuatia_stream.settings import Settings
+from kuatia_stream.store import WiringError
+from kuatia_stream.store.postgres import PostgresStore
+from kuatia_topics import Topics
+
+_TRUSTED_FOR_S = 0.1  # no database is restored as quickly as this
+_DATABASE_TIMEOUT_S = 15.0
+
+
+async def check_topics_exist(settings: Settings) -> None:
+    """Asks for all topics: asking by name could make the broker create one with its defaults."""
+    topics = settings.topics
+    async with open_admin(settings) as admin, kafka_call("list the topics"):
+        existing = set(await admin.list_topics())
+    needed = (topics.commands, topics.receipts, topics.dead_letters, topics.events, topics.relay_position)
+    if missing := [name for name in needed if name not in existing]:
+        raise WiringError(
+            f"topics are missing, or hidden by ACLs: {', '.join(missing)}; run `kuatia-stream init`"
+        )
+
+
+async def check_position(
+    topics: Topics, store: PostgresStore, position: RelayPosition | None
+) -> RelayPosition:
+    """Return `position` if the database has published it. It must have been read before this call."""
+    if position is None:
+        raise WiringError(f"{topics.relay_position} names no ledger: run `kuatia-stream init`")
+    if position.ledger_id != store.info.id:
+        raise WiringError(
+            f"the topics with prefix {topics.prefix} belong to another database: they are ledger "
+            f"{position.ledger_id}'s, and this is ledger {store.info.id}"
+        )
+    await events_after(position, store, limit=0)
+    return position
+
+
+async def events_after(position: RelayPosition, store: PostgresStore, limit: int) -> list[LedgerEvent]:
+    """The next events. The same query shows that the log still leads up to `position`."""
+    if position.seq == 0:
+        return await store.get_events_since(0, limit) if limit else []
+    events = await store.get_events_since(position.seq - 1, limit + 1)
+    if not events or not position.is_at(events[0]):
+        found = "has another in its place" if events else "ends before it"
+        raise WiringError(
+            f"the database was restored to a point behind the events already published: event "
+            f'{position.seq} is in Kafka, and the database {found}; see "Restore" in docs/operations.md'
+        )
+    return events[1:]
+
+
+class RestoreGuard:
+    """Notices a restore under a running worker. The store reconnects silently, so no error would show it."""
+
+    def __init__(self, topics: Topics, store: PostgresStore, published: PositionReader) -> None:
+        self._topics = topics
+        self._store = store
+        self._published = published
+        self._trusted_until = 0.0
+
+    async def check(self) -> None:
+        """Cheap enough to call before and after each batch."""
+        now = time.monotonic()
+        if now < self._trusted_until:
+            return
+        try:
+            async with asyncio.timeout(_DATABASE_TIMEOUT_S):
+                await check_position(self._topics, self._store, self._published.latest)
+        except TimeoutError:
+            raise Internal("PostgreSQL did not answer in time") from None
+        self._trusted_until = now + _TRUSTED_FOR_S
