@@ -1,0 +1,11 @@
+-- name: vacuum
+-- Write-ahead records are not part of what is kept. Autovacuum would clear them within a minute.
+VACUUM kuatia.pending_sagas;
+
+-- name: bytes
+SELECT sum(pg_total_relation_size(oid))::bigint
+FROM pg_class
+WHERE relnamespace = 'kuatia'::regnamespace AND relkind = 'r';
+
+-- name: durability
+SELECT current_setting('server_version'), current_setting('fsync'), current_setting('synchronous_commit');
