@@ -1,5 +1,6 @@
 """Every command, in the order of `--help`."""
 
+import io
 import logging
 import re
 import sys
@@ -9,14 +10,45 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from kuatia_stream.cli import services, setup, stack
+from kuatia_stream.cli import (
+    accounts,
+    audit,
+    dead_letters,
+    demo,
+    send,
+    services,
+    setup,
+    single_commands,
+    stack,
+    status,
+    transfers,
+)
 from kuatia_stream.cli.failures import exit_status_of
 
 _PROGRAM = "kuatia-stream"
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]")
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [stack.stack, setup.init, services.worker],
+    "Run": [demo.demo, stack.stack, setup.init, services.worker, services.balances_view],
+    "Write, through Kafka": [
+        send.send,
+        single_commands.open_account,
+        single_commands.deposit,
+        single_commands.pay,
+        single_commands.withdraw,
+    ],
+    "Read, from PostgreSQL": [
+        accounts.balance,
+        accounts.accounts,
+        accounts.account,
+        accounts.history,
+        accounts.postings,
+        accounts.books,
+        transfers.transfer,
+        transfers.receipt,
+        transfers.events,
+    ],
+    "Operate": [status.status, audit.audit, transfers.sagas, dead_letters.dead_letters],
 }
 
 
@@ -65,6 +97,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, by default that of this process, and return its exit status."""
     # aiokafka logs each failed attempt; the failure itself is reported once, in words of ours.
     logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)
     command = typer.main.get_command(_build_app())
 

@@ -68,5 +68,4 @@ def _status_for(error: Exception) -> ExitStatus:
 
 def _report(message: str) -> None:
     # A database URL typed in the wrong place comes back in the parser's complaint.
-    for line in f"error: {_PASSWORD.sub(lambda found: f'{found[1] or found[2]}***', message)}".split("\n"):
-        warn(line)
+    warn("error: " + _PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", message))

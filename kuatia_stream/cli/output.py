@@ -2,7 +2,30 @@
 
 import json
 import sys
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from kuatia_core import MONEY_128, Amount
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_UNLIMITED_WIDTH = 1_000_000  # a terminal may fold a long line, but nothing may cut an amount or an id
+_NUMBER_COLUMNS = {
+    "account",
+    "amount",
+    "asset",
+    "balance",
+    "book",
+    "floor",
+    "lag",
+    "owner",
+    "value",
+    "version",
+}
 
 
 def printable(text: str) -> str:
@@ -23,3 +46,73 @@ def warn(text: str) -> None:
 def print_json(value: Any) -> None:
     """One value on one line, in ASCII."""
     print(json.dumps(value))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str = "") -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in columns:
+        table.add_column(column, justify="right" if column in _NUMBER_COLUMNS else "left")
+    for row in rows:
+        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
+    if table.row_count:
+        _print_rendered(table)
+    elif if_empty:
+        say(if_empty)
+
+
+def print_fields(fields: Mapping[str, object]) -> None:
+    """Names and values, one to a line. Those that are `None` or empty are left out."""
+    shown = {name: value for name, value in fields.items() if value not in (None, "")}
+    width = max(map(len, shown))
+    for name, value in shown.items():
+        say(f"{name:{width}}  {value}")
+
+
+def print_next_cursor(cursor: str | None) -> None:
+    if cursor is not None:
+        say(f"There is more: --cursor {cursor}")
+
+
+@contextmanager
+def progress_bar(title: str, *, hidden: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done. The bar is on stderr, and only on a terminal."""
+    if hidden or not sys.stderr.isatty():
+        yield lambda share: None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def format_amount(amount: int, decimals: int | None) -> str:
+    return str(amount) if decimals is None else Amount(decimals, MONEY_128).format(amount)
+
+
+def format_time(timestamp_ms: int) -> str:
+    try:
+        moment = _EPOCH + timedelta(milliseconds=timestamp_ms)
+    except OverflowError:  # a producer chooses its record's timestamp
+        return str(timestamp_ms)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _print_rendered(renderable: "RenderableType") -> None:
+    from rich.console import Console
+
+    console = Console(width=_UNLIMITED_WIDTH)
+    with console.capture() as rendered:
+        console.print(renderable)
+    for line in rendered.get().splitlines():
+        print(line.rstrip())

@@ -2,8 +2,10 @@
 
 import asyncio
 import signal
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
@@ -23,6 +25,24 @@ async def worker(settings: "Settings") -> None:
 
     configure_logs(settings)
     await run_worker(settings, stop)
+
+
+@with_settings("log_format", "log_level")
+async def balances_view(settings: "Settings") -> None:
+    """Keep the topic of latest balances, until SIGTERM or Ctrl-C.
+
+    It folds the events into the compacted balances topic, and needs Kafka and the `faust` extra only. Of
+    several instances, one writes and the others stand by.
+    """
+    if find_spec("faust") is None:
+        raise WrongUsage("balances-view needs the `faust` extra: pip install 'kuatia-stream[faust]'")
+    stop = _stop_event()
+
+    from kuatia_stream.balances_view import run_balances_view
+    from kuatia_stream.logs import configure_logs
+
+    configure_logs(settings)
+    await run_balances_view(settings, stop)
 
 
 def _stop_event() -> asyncio.Event:

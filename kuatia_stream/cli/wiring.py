@@ -2,7 +2,8 @@
 
 import asyncio
 import inspect
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,7 +11,9 @@ import typer
 from kuatia_stream.cli.failures import WrongUsage
 
 if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
     from kuatia_stream.settings import Settings
+    from kuatia_stream.store.postgres import PostgresStore
 
 _CONTRACT_SETTINGS = ("kafka_bootstrap_servers", "database_url", "topic_prefix", "kafka_session_timeout_ms")
 # Each flag's placeholder and help. `Settings` checks the values, whichever way they came.
@@ -57,6 +60,22 @@ def run_async(work: Coroutine[Any, Any, None]) -> None:
         asyncio.run(work)
     else:
         run(work)
+
+
+@asynccontextmanager
+async def open_store(settings: "Settings") -> AsyncIterator["PostgresStore"]:
+    from kuatia_stream.store.postgres import PostgresStore
+
+    async with await PostgresStore.connect(settings.require_database_url(), pool_size=1) as store:
+        yield store
+
+
+@asynccontextmanager
+async def open_ledger(settings: "Settings") -> AsyncIterator["Ledger"]:
+    from kuatia_stream.ledger import Ledger
+
+    async with open_store(settings) as store:
+        yield Ledger(store)
 
 
 def _flag(name: str) -> inspect.Parameter:

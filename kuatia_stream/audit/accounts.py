@@ -1,0 +1,60 @@
+"""Checks each account version against its canonical bytes, its event and the version before it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from kuatia_core import Account, AccountFlags, EventType, InvariantBroken, decode_account
+from kuatia_stream.audit.report import Findings
+from kuatia_stream.audit.snapshot import Snapshot
+
+_LEDGER_FLAGS = (AccountFlags.FROZEN | AccountFlags.CLOSED).value
+
+
+async def check_account_versions(snapshot: Snapshot, findings: Findings) -> None:
+    previous: Account | None = None
+    async for row in snapshot.rows("account_versions"):
+        subject = f"version {row['version']} of account {row['id']}"
+        try:
+            account = decode_account(row["canonical"])
+        except InvariantBroken as damage:
+            findings.add("account_damaged", f"{subject}: {damage}")
+            continue
+        for kind, complaint in _faults(row, account, previous):
+            findings.add(kind, f"{subject} {complaint}")
+        previous = account
+
+
+def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tuple[str, str]]:
+    columns = {
+        "id": account.id,
+        "version": account.version,
+        "policy": account.policy.kind,
+        "floor": account.policy.floor,
+        "flags": account.flags,
+        "book": account.book,
+    }
+    for column, value in columns.items():
+        if row[column] != value:
+            yield "account_columns", f"has {column} {row[column]}, but its canonical bytes say {value}"
+
+    if row["event"] != (event := _event_of(account)):
+        yield "account_event", f"needs the event {event}, and has {row['event'] or 'none'}"
+
+    if previous and previous.id == account.id:
+        if previous.is_closed:
+            yield "account_versions", "comes after the account was closed"
+        if _unchangeable(previous) != _unchangeable(account):
+            yield "account_versions", "changes more than whether the account is frozen or closed"
+
+
+def _event_of(account: Account) -> EventType:
+    if account.version == 1:
+        return EventType.ACCOUNT_CREATED
+    if account.is_closed:
+        return EventType.ACCOUNT_CLOSED
+    return EventType.ACCOUNT_FROZEN if account.is_frozen else EventType.ACCOUNT_UNFROZEN
+
+
+def _unchangeable(account: Account) -> Account:
+    return replace(account, version=1, flags=account.flags & ~_LEDGER_FLAGS)

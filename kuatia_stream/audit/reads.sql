@@ -1,0 +1,70 @@
+-- What the audit reads to check in Python, which alone can decode canonical bytes.
+
+-- name: plan_for_whole_tables
+-- With stale statistics, as after a restore, the planner would choose nested loops that never end.
+SELECT set_config(name, value, true)
+FROM (
+    VALUES ('enable_nestloop', 'off'), ('jit', 'off'), ('cursor_tuple_fraction', '1'), ('work_mem', '32MB')
+) AS setting (name, value);
+
+-- name: sizes
+SELECT
+    (SELECT count(*) FROM kuatia.accounts) AS accounts,
+    (SELECT count(*) FROM kuatia.transfers) AS transfers,
+    (SELECT count(*) FROM kuatia.postings) AS postings,
+    (SELECT count(*) FROM kuatia.events) AS events;
+
+-- name: account_versions
+SELECT v.id, v.version, v.policy, v.floor::numeric, v.flags, v.book, v.canonical, e.type::text AS event
+FROM kuatia.account_versions AS v
+LEFT JOIN kuatia.events AS e ON e.account = v.id AND e.version = v.version
+ORDER BY v.id, v.version;
+
+-- name: rejections
+SELECT key, error::text FROM kuatia.outcomes WHERE error IS NOT NULL;
+
+-- name: pending_sagas
+SELECT reservation, phase, body FROM kuatia.pending_sagas;
+
+-- name: transfers
+SELECT
+    t.id,
+    t.envelope,
+    t.book,
+    t.committed_at IS NULL OR t.committed_at <> e.occurred_at AS misdated,
+    e.seq,
+    o.keys AS outcome_keys,
+    ARRAY(
+        SELECT (p.number & 65535, p.owner, p.asset, p.value::numeric)
+        FROM kuatia.postings AS p
+        WHERE p.number BETWEEN t.number AND t.number | 65535
+    ) AS postings
+FROM kuatia.transfers AS t
+LEFT JOIN kuatia.events AS e ON e.transfer = t.number
+LEFT JOIN (
+    SELECT transfer_id, array_agg(key) AS keys FROM kuatia.outcomes GROUP BY transfer_id
+) AS o ON o.transfer_id = t.id;
+
+-- name: wrong_pins
+-- A pinned version exists, and was the current one from the first transfer that pins it to the last.
+SELECT CASE
+    WHEN found.version IS NULL THEN format(
+        'the transfer of event %s pins account %s at %s, which is none of its versions',
+        pin.first_seq, pin.account, encode(pin.snapshot_id, 'hex')
+    )
+    ELSE format(
+        'the transfer of event %s pins version %s of account %s, which was not the current one',
+        CASE WHEN found.since > pin.first_seq THEN pin.first_seq ELSE pin.last_seq END, found.version, pin.account
+    )
+END
+FROM unnest($1::bigint[], $2::bytea[], $3::bigint[], $4::bigint[]) AS pin (account, snapshot_id, first_seq, last_seq)
+LEFT JOIN LATERAL (
+    SELECT
+        v.version,
+        (SELECT seq FROM kuatia.events WHERE account = v.id AND version = v.version) AS since,
+        (SELECT seq FROM kuatia.events WHERE account = v.id AND version > v.version ORDER BY version LIMIT 1) AS until
+    FROM kuatia.account_versions AS v
+    WHERE v.id = pin.account AND sha256(sha256(v.canonical)) = pin.snapshot_id
+    LIMIT 1
+) AS found ON true
+WHERE found.version IS NULL OR found.since > pin.first_seq OR found.until < pin.last_seq;

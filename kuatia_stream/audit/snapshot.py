@@ -1,0 +1,28 @@
+"""The audit's view of the database: named queries, streamed."""
+
+from collections.abc import AsyncIterator
+from typing import Any
+
+from kuatia_stream.store.postgres import named_sql
+
+_READS = named_sql.load("kuatia_stream.audit", "reads.sql")
+_CHECKS = named_sql.load("kuatia_stream.audit", "checks.sql")
+_ROWS_PER_FETCH = 100  # one row can hold an envelope of half a megabyte
+
+WHOLE_LEDGER_CHECKS = tuple(_CHECKS)
+
+
+class Snapshot:
+    """Runs the queries of reads.sql and checks.sql on a connection that is inside one transaction."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    async def row(self, name: str) -> Any:
+        return await self._connection.fetchrow(_READS[name])
+
+    async def rows(self, name: str, *arguments: object) -> AsyncIterator[Any]:
+        cursor = await self._connection.cursor(_READS.get(name) or _CHECKS[name], *arguments)
+        while rows := await cursor.fetch(_ROWS_PER_FETCH):
+            for row in rows:
+                yield row
