@@ -84,6 +84,7 @@ from kuatia_core import (
     ReverseMode,
     RunSaga,
     SelectionError,
+    StepFailed,
     StoreError,
     Transfer,
     TransferBuilder,
@@ -102,7 +103,7 @@ from kuatia_core import (
     select_postings,
     validate_and_plan,
 )
-from kuatia_stream.ledger.composed import LedgerCtx, Saga, SagaStep, StepFailed
+from kuatia_stream.ledger.composed import Saga, SagaStep
 from kuatia_stream.ledger.finalize import FinalizeTransferStep
 from kuatia_stream.ledger.ledger import Ledger
 from kuatia_stream.ledger.movement_steps import (
@@ -113,6 +114,7 @@ from kuatia_stream.ledger.movement_steps import (
 )
 from kuatia_stream.ledger.paging import InvalidQuery, Page
 from kuatia_stream.ledger.reserve import ReservePostingsStep
+from kuatia_stream.ledger.saga_context import LedgerCtx
 from kuatia_stream.store import (
     AccountStore,
     BookStore,

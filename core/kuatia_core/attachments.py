@@ -1,8 +1,7 @@
 """What callers attach to accounts and transfers. The ledger hashes it and never acts on it."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
-from typing import Final, NamedTuple, Self, TypeAlias
+from typing import Any, Final, NamedTuple, NoReturn, Self, TypeAlias
 
 from kuatia_core.ids import DEFAULT_BOOK, BookId
 
@@ -24,7 +23,21 @@ class UserData(NamedTuple):
 
 
 NO_USER_DATA: Final = UserData()
-NO_METADATA: Final[Metadata] = MappingProxyType({})
+
+
+class FrozenMetadata(dict[str, bytes]):
+    """Metadata that was read from a ledger. Unlike `MappingProxyType`, it can be copied and pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("stored metadata cannot be changed: copy it with dict()")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenMetadata, (dict(self),)
+
+
+NO_METADATA: Final[Metadata] = FrozenMetadata()
 
 
 class Attachments:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from kuatia_core import canonical
 from kuatia_core.accounts import Account, AccountPolicy, PolicyKind
-from kuatia_core.attachments import Metadata, UserData
+from kuatia_core.attachments import FrozenMetadata, Metadata, UserData
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvariantBroken
 from kuatia_core.ids import AccountSnapshotId, BookId, PostingId
@@ -69,7 +69,7 @@ class Reader:
     def tail(self) -> tuple[BookId, UserData, Metadata]:
         book, d128, d64, d32, entries = self.unpack(canonical.TAIL_HEAD)
         metadata = {self.sized().decode(): self.sized() for _ in range(entries)}
-        return book, UserData(int.from_bytes(d128), d64, d32), metadata
+        return book, UserData(int.from_bytes(d128), d64, d32), FrozenMetadata(metadata)
 
     def envelope(self) -> Envelope:
         self._version()

@@ -95,7 +95,7 @@ _SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     **dict.fromkeys(
         ("account", "book", "available", "requested", "consumed", "created", "floor", "projected"), (str, int)
     ),
-    **dict.fromkeys(("asset", "bits"), (int, int)),
+    **dict.fromkeys(("asset", "bits", "step"), (int, int)),
     **dict.fromkeys(("field", "reason"), (str, str)),
     **dict.fromkeys(("original", "compensation"), (_cause_to_json, _cause_from_json)),
     "transfer_id": (bytes.hex, bytes.fromhex),
@@ -259,6 +259,14 @@ class CompensationFailed(Rejection):
     compensation: BaseException
     transfer_ids: tuple[EnvelopeId, ...]
     """The transfers that still stand."""
+
+
+@_rule("step_failed", "step {step} failed: {reason}")
+class StepFailed(Rejection):
+    """What the ledger keeps of an exception that a user's own saga step raised."""
+
+    step: int
+    reason: str
 
 
 @_rule("command_id_reused", "this command_id already belongs to a command with other content")

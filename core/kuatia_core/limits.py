@@ -1,12 +1,12 @@
 """What makes a command well formed, whatever state the ledger is in."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Final
 
 from kuatia_core.accounts import USER_FLAGS, Account, AccountPolicy
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, RESERVED_KEY_PREFIX, Metadata, UserData
-from kuatia_core.books import Book
+from kuatia_core.books import Book, BookPolicy
 from kuatia_core.commands import (
     Close,
     Command,
@@ -23,7 +23,9 @@ from kuatia_core.commands import (
 )
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvalidCommand
+from kuatia_core.ids import AccountSnapshotId, PostingId
 from kuatia_core.money import MoneyRange
+from kuatia_core.postings import NewPosting
 from kuatia_core.transfers import Transfer
 
 NAME_LENGTH_MAX: Final = 128
@@ -36,11 +38,14 @@ METADATA_BYTES_MAX: Final = 64 * 1024
 
 _I64 = (-(1 << 63), (1 << 63) - 1)
 _U16, _U32, _U64, _U128 = ((0, (1 << bits) - 1) for bits in (16, 32, 64, 128))
+_ENVELOPE_PARTS = {"consumes": PostingId, "creates": NewPosting, "account_snapshots": AccountSnapshotId}
 _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{{1,{NAME_LENGTH_MAX}}}")
 
 
 def check_command(command: Command, money: MoneyRange) -> None:
     """Raise `InvalidCommand`, naming the field, unless every value has its type and is within its limit."""
+    if not isinstance(command, Command):
+        raise TypeError(f"a {type(command).__name__} is not a command")
     check_name("command_id", command.command_id)
     match command:
         case Commit():
@@ -83,6 +88,7 @@ def check_hash(field: str, value: bytes) -> None:
 
 
 def check_transfer(transfer: Transfer, money: MoneyRange) -> None:
+    _check_type("transfer", transfer, Transfer)
     amounts = (money.min, money.max)
     movements = transfer.movements
     if len(movements) > MOVEMENTS_MAX:
@@ -98,8 +104,12 @@ def check_transfer(transfer: Transfer, money: MoneyRange) -> None:
 
 
 def check_envelope(envelope: Envelope, money: MoneyRange) -> None:
+    _check_type("envelope", envelope, Envelope)
     _check_count("consumes", len(envelope.consumes), POSTINGS_MAX)
     _check_count("creates", len(envelope.creates), POSTINGS_MAX)
+    for field, kind in _ENVELOPE_PARTS.items():
+        for part in getattr(envelope, field):
+            _check_type(field, part, kind)
     for transfer, index in envelope.consumes:
         check_hash("consumes.transfer", transfer)
         _check_integer("consumes.index", index, _U16)
@@ -124,10 +134,10 @@ def _check_steps(saga: RunSaga, money: MoneyRange) -> None:
 
 
 def _check_account(account: Account, money: MoneyRange) -> None:
+    _check_type("account", account, Account)
     _check_integer("account.id", account.id, _I64)
     _check_integer("account.version", account.version, (1, 1))
-    if not isinstance(account.policy, AccountPolicy):
-        raise InvalidCommand("account.policy", "must be an AccountPolicy")
+    _check_type("account.policy", account.policy, AccountPolicy)
     if account.policy.floor is not None:
         _check_integer("account.floor", account.policy.floor, (money.min, 0))
     _check_user_flags("account.flags", account.flags)
@@ -135,6 +145,8 @@ def _check_account(account: Account, money: MoneyRange) -> None:
 
 
 def _check_book(book: Book) -> None:
+    _check_type("book", book, Book)
+    _check_type("book.policy", book.policy, BookPolicy)
     _check_integer("book.id", book.id, _I64)
     check_name("book.name", book.name)
     _check_user_flags("book.allowed_flags", book.policy.allowed_flags)
@@ -145,6 +157,7 @@ def _check_book(book: Book) -> None:
 def _check_attachments(book: int, user_data: UserData, metadata: Metadata) -> None:
     _check_integer("book", book, _I64)
     if user_data is not NO_USER_DATA:
+        _check_type("user_data", user_data, UserData)
         for name, value, bounds in zip(UserData._fields, user_data, (_U128, _U64, _U32), strict=True):
             _check_integer(f"user_data.{name}", value, bounds)
     if metadata is not NO_METADATA:
@@ -152,6 +165,7 @@ def _check_attachments(book: int, user_data: UserData, metadata: Metadata) -> No
 
 
 def _check_metadata(metadata: Metadata) -> None:
+    _check_type("metadata", metadata, Mapping)
     size = 0
     for key, value in metadata.items():
         if not isinstance(key, str) or not isinstance(value, bytes):
@@ -171,6 +185,11 @@ def _check_metadata(metadata: Metadata) -> None:
 def _check_user_flags(field: str, flags: int) -> None:
     if not isinstance(flags, int) or flags < 0 or int(flags) & ~USER_FLAGS:
         raise InvalidCommand(field, "may set only bits 8 to 31")
+
+
+def _check_type(field: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InvalidCommand(field, f"must be of type {kind.__name__}, not {type(value).__name__}")
 
 
 def _check_count(field: str, count: int, limit: int) -> None:

@@ -1,6 +1,6 @@
 """`Ledger`: what a program, or a worker, does with a store."""
 
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncGenerator, Collection, Iterable
 from uuid import uuid4
 
 from kuatia_core import (
@@ -30,10 +30,10 @@ from kuatia_core import (
 from kuatia_core.limits import check_command, check_envelope, check_transfer
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.commit_path import CommitPath
-from kuatia_stream.ledger.composed import receipt_of
+from kuatia_stream.ledger.composed import run_saga_command
 from kuatia_stream.ledger.preview import preview
 from kuatia_stream.ledger.reads import LedgerReads
-from kuatia_stream.ledger.saga_command import run_saga_command
+from kuatia_stream.ledger.saga_context import LedgerCtx, receipt_of
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import Fence
 
@@ -48,8 +48,9 @@ class Ledger(LedgerReads):
 
     def __init__(self, store: Store, *, batch_size_max: int = 1000, lease_ms: int = 10_000) -> None:
         """Others may finish a commit of this ledger's that has been pending for `lease_ms`."""
-        if batch_size_max < 1 or lease_ms < 0:
-            raise ValueError("batch_size_max must be positive, and lease_ms must not be negative")
+        for name, value, least in (("batch_size_max", batch_size_max, 1), ("lease_ms", lease_ms, 0)):
+            if type(value) is not int or not least <= value < 1 << 31:
+                raise ValueError(f"{name} must be a whole number from {least} to 2^31 - 1, not {value!r}")
         super().__init__(store)
         self._path = CommitPath(store, batch_size_max, lease_ms)
 
@@ -118,7 +119,7 @@ class Ledger(LedgerReads):
 
     async def execute_in_rounds(
         self, commands: Iterable[Command], fence: Fence | None = None
-    ) -> AsyncIterator[list[Outcome]]:
+    ) -> AsyncGenerator[list[Outcome], None]:
         """Like `execute`, but yields each run of outcomes as soon as it is durable."""
         fence, money = fence or {}, self.store.money
         requests: list[Request] = []
@@ -135,7 +136,9 @@ class Ledger(LedgerReads):
             async for outcomes in self._path.run(requests, fence):
                 yield outcomes
             requests = []
-            yield [await run_saga_command(self, alone, fence) if isinstance(alone, RunSaga) else alone]
+            if isinstance(alone, RunSaga):
+                alone = await run_saga_command(LedgerCtx(self, alone.command_id), alone, fence)
+            yield [alone]
         async for outcomes in self._path.run(requests, fence):
             yield outcomes
 

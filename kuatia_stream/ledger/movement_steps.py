@@ -1,7 +1,7 @@
 """Saga steps that commit one transfer, and compensate by reversing it."""
 
 from kuatia_core import AccountId, AssetId, Cent, Receipt, Transfer, TransferBuilder
-from kuatia_stream.ledger.composed import LedgerCtx
+from kuatia_stream.ledger.saga_context import LedgerCtx
 
 
 class TransferStep:

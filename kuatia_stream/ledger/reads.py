@@ -23,7 +23,7 @@ from kuatia_core import (
     TransferNotFound,
 )
 from kuatia_core.limits import check_asset, check_hash, check_id, check_name
-from kuatia_core.planning.requests import step_key
+from kuatia_core.planning.requests import END_STEP, step_key
 from kuatia_stream.ledger.paging import InvalidQuery, Page, Paging
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import (
@@ -33,9 +33,6 @@ from kuatia_stream.store.records import (
     TransferQuery,
     TransferRecord,
 )
-
-END_STEP = "end"
-"""The step whose outcome is that of a whole `saga` command."""
 
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -98,7 +95,7 @@ class LedgerReads:
         self, account: AccountId, asset: AssetId | None = None, status: PostingStatus | None = None
     ) -> list[Posting]:
         """All of the account's postings that match, oldest first. `query_postings` gives them in pages."""
-        _check(asset=asset, status=status)
+        _check_filters({"asset": asset, "status": status})
         await self.get_account(account)
         return await self.store.get_postings_by_account(account, asset, status)
 
@@ -118,8 +115,8 @@ class LedgerReads:
 
     async def get_postings(self, ids: Collection[PostingId]) -> list[Posting]:
         """Those that exist, in the order asked."""
-        for transfer_id, _ in ids:
-            _check(transfer_id=transfer_id)
+        for transfer_id, index in ids:
+            _check(transfer_id=transfer_id, index=index)
         return await self.store.get_postings([id for id in ids if 0 <= id.index < 1 << 16])
 
     async def get_transfer(self, transfer_id: EnvelopeId) -> TransferRecord:
@@ -183,7 +180,7 @@ def _check_status(field: str, status: str) -> None:
 
 
 _CHECKS: Mapping[str, Callable[[str, Any], None]] = {
-    **dict.fromkeys(("account", "book", "since", "until", "seq", "limit"), check_id),
+    **dict.fromkeys(("account", "book", "since", "until", "seq", "limit", "index"), check_id),
     "asset": lambda _, asset: check_asset(asset),
     "transfer_id": check_hash,
     "command_id": check_name,
@@ -194,14 +191,17 @@ _CHECKS: Mapping[str, Callable[[str, Any], None]] = {
 def _check(**arguments: Any) -> None:
     try:
         for name, value in arguments.items():
-            if value is not None and name in _CHECKS:
-                _CHECKS[name](name, value)
+            _CHECKS[name](name, value)
     except InvalidCommand as fault:
         raise InvalidQuery(str(fault)) from None
 
 
+def _check_filters(filters: Mapping[str, Any]) -> None:
+    _check(**{name: value for name, value in filters.items() if value is not None and name in _CHECKS})
+
+
 def _query(paging: Paging) -> dict[str, Any]:
-    _check(**paging.filters)
+    _check_filters(paging.filters)
     return {**paging.filters, "after": paging.after, "limit": paging.rows_wanted}
 
 

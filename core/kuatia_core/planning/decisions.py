@@ -38,7 +38,7 @@ from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, NotLoaded
 from kuatia_core.planning.requests import reversal_key, unpinned_key
 from kuatia_core.planning.working_set import Needs, WorkingSet
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
-from kuatia_core.postings import INACTIVE, Posting
+from kuatia_core.postings import INACTIVE, NewPosting, Posting
 from kuatia_core.resolution import merge, net_changes, pin, resolve, reverse_by_value, reverse_exactly
 from kuatia_core.transfers import Receipt, Transfer
 from kuatia_core.validation import PlanInput, validate_and_plan
@@ -99,15 +99,15 @@ class Decisions:
         holding = (command.account, command.asset)
         self._account(command.account)
         self._need_stored_postings(command.account)
-        self._need(Needs(largest={holding: POSTINGS_MAX + 1}, books={DEFAULT_BOOK}))
+        self._need(Needs(largest={holding: POSTINGS_MAX + 2}, books={DEFAULT_BOOK}))
         live = list(self.state.purses[holding].stored)
         wait_for_reserved(live)
-        if not live or (len(live) == 1 and live[0].value != 0):
+        if _is_merged(live):
             return None
-        transfer_id = self._merge(live[:POSTINGS_MAX], DEFAULT_BOOK, command.command_id, None)
-        if len(live) > POSTINGS_MAX:
+        merged = self._merge(live[:POSTINGS_MAX], DEFAULT_BOOK, command.command_id, None)
+        if not _is_merged([*merged.creates, *live[POSTINGS_MAX:]]):
             raise EndOfBatch
-        return transfer_id
+        return merged.id
 
     def create_account(self, command: CreateAccount) -> None:
         if command.account.id in self.state.accounts:
@@ -157,9 +157,10 @@ class Decisions:
 
     def _merge(
         self, postings: Sequence[Posting], book: BookId, command_id: str, step: str | None
-    ) -> EnvelopeId:
+    ) -> Envelope:
         metadata = _stamp({}, command_id, "merge" if step is None else f"{step}.merge")
-        return self._apply(merge(postings, book, metadata, self.state.accounts))
+        self._apply(envelope := merge(postings, book, metadata, self.state.accounts))
+        return envelope
 
     def _exact_reversal(self, original_id: EnvelopeId, original: Envelope) -> Envelope:
         made = self._postings([PostingId(original_id, index) for index in range(len(original.creates))])
@@ -227,6 +228,10 @@ class Decisions:
         """For a command that asks about all of an account's postings, which only the store knows."""
         if account in self.state.moved:
             raise EndOfBatch
+
+
+def _is_merged(live: Sequence[Posting | NewPosting]) -> bool:
+    return not live or (len(live) == 1 and live[0].value != 0)
 
 
 def _stamp(metadata: Metadata, command_id: str, step: str | None) -> Metadata:

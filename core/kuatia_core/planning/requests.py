@@ -33,6 +33,9 @@ from kuatia_core.transfers import Movement, Transfer
 SEPARATOR: Final = "\x1f"
 """A control character, so that no key made with it can be a command's id."""
 
+END_STEP: Final = "end"
+"""The step whose outcome is that of a whole saga."""
+
 _ROUTE = Struct(">qqI")
 _FINGERPRINT_BYTES = 16
 
