@@ -27,6 +27,8 @@ class LedgerApp(faust.App):
     `id` names its consumer group. Keyword arguments are Faust's settings, and override those chosen here.
     """
 
+    logger = logging.getLogger("faust.app")  # or Faust would log under this module's name
+
     def __init__(self, id: str, settings: Settings | None = None, **options: Any) -> None:
         settings = settings or Settings()
         self._ledger_topics = settings.topics
@@ -100,6 +102,8 @@ class _TypedTopic(faust.Topic[Any]):
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    logger = logging.getLogger(driver.__name__)
+
     def _create_consumer(self, loop: Any) -> AIOKafkaConsumer:
         # Faust has no setting for this short of `exactly_once`. aiokafka reads the attribute on start.
         consumer = super()._create_consumer(loop)
@@ -108,6 +112,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class _Consumer(driver.Consumer):
+    logger = logging.getLogger(driver.__name__)
+
     def _new_consumer_thread(self) -> driver.AIOKafkaConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 

@@ -14,7 +14,7 @@ from typing import Any
 from kuatia_stream.balances_view.writer import BalancesWriter, view_name
 from kuatia_stream.client.topic_reader import require_topics
 from kuatia_stream.faust_topics import LedgerApp
-from kuatia_stream.kafka import KafkaUnavailable, open_consumer
+from kuatia_stream.kafka import KafkaUnavailable, kafka_call, open_consumer
 from kuatia_stream.kafka.relay_position import RelayPosition
 from kuatia_stream.settings import Settings
 from kuatia_stream.worker.tasks import end, run_together
@@ -57,7 +57,8 @@ class _View:
         self.app.on_partitions_revoked.connect(self._on_revoked)
 
     async def take_part(self) -> None:
-        await self.app.start()
+        async with kafka_call("join the group of the balances view", timeout_s=None):
+            await self.app.start()
         await self.app.wait_until_stopped()
         raise KafkaUnavailable(f"Faust has stopped: {self.app.crash_reason!r}")
 

@@ -7,11 +7,16 @@ offset do, but they come with the broker's acknowledgement, which a quick receip
 import asyncio
 import time
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import TypeAlias
 
 from pydantic_core import from_json
 
 from kuatia_stream.kafka import OutgoingRecord
 from kuatia_topics import ReceiptMessage, decode_receipt
+
+_Place: TypeAlias = tuple[int, int]
+"""Partition and offset."""
 
 
 @dataclass(eq=False, slots=True)
@@ -22,7 +27,6 @@ class Ticket:
     record: OutgoingRecord
     partition: int
     offset: int | None = None
-    early_receipts: dict[int, ReceiptMessage] | None = None
     settled_at: float = 0.0
     answer: asyncio.Future[ReceiptMessage | BaseException] = field(default_factory=asyncio.Future)
 
@@ -46,46 +50,51 @@ class OpenTickets:
     """The tickets that wait for a receipt. Nothing is kept of a receipt that none of them could own."""
 
     def __init__(self) -> None:
-        self._by_command_id: dict[str, list[Ticket]] = {}
+        self._acknowledged: dict[_Place, Ticket] = {}
+        self._unacknowledged: dict[str, set[Ticket]] = {}
+        self._early_receipts: dict[str, dict[_Place, ReceiptMessage]] = {}
+        """Kept for a command_id only while a ticket with that id is unacknowledged."""
 
     def all(self) -> list[Ticket]:
-        return [ticket for tickets in self._by_command_id.values() for ticket in tickets]
+        return [*self._acknowledged.values(), *chain(*self._unacknowledged.values())]
 
     def add(self, ticket: Ticket) -> None:
-        self._by_command_id.setdefault(ticket.command_id, []).append(ticket)
+        self._unacknowledged.setdefault(ticket.command_id, set()).add(ticket)
 
     def discard(self, ticket: Ticket) -> None:
-        namesakes = self._by_command_id.get(ticket.command_id, [])
-        if ticket in namesakes:
-            namesakes.remove(ticket)
+        if ticket.offset is not None:
+            self._acknowledged.pop((ticket.partition, ticket.offset), None)
+        elif namesakes := self._unacknowledged.get(ticket.command_id):
+            namesakes.discard(ticket)
             if not namesakes:
-                del self._by_command_id[ticket.command_id]
+                del self._unacknowledged[ticket.command_id]
+                self._early_receipts.pop(ticket.command_id, None)
 
     def acknowledge(self, ticket: Ticket, offset: int) -> None:
         """The broker has stored the ticket's record at `offset`."""
-        early, ticket.offset, ticket.early_receipts = ticket.early_receipts, offset, None
-        if early and offset in early:
-            ticket.settle(early[offset])
-            self.discard(ticket)
+        if ticket not in self._unacknowledged.get(ticket.command_id, ()):
+            return  # its sender has given up
+        place = ticket.partition, offset
+        early = self._early_receipts.get(ticket.command_id, {}).pop(place, None)
+        self.discard(ticket)
+        ticket.offset = offset
+        if early:
+            ticket.settle(early)
+        else:
+            self._acknowledged[place] = ticket
 
     def deliver(self, value: bytes | None) -> None:
         """Hand over a record of the receipts topic, whoever wrote it and whatever it holds."""
-        if not self._by_command_id or not value:
+        if not value or not (self._acknowledged or self._unacknowledged):
             return
         try:
-            namesakes = self._by_command_id.get(from_json(value, cache_strings="keys")["command_id"])
-            if not namesakes:
-                return
-            receipt = decode_receipt(value)
+            fields = from_json(value, cache_strings="keys")
+            command_id, place = fields["command_id"], (fields["partition"], fields["offset"])
+            ticket = self._acknowledged.get(place)
+            if ticket and ticket.command_id == command_id:
+                ticket.settle(decode_receipt(value))
+                del self._acknowledged[place]
+            elif command_id in self._unacknowledged:
+                self._early_receipts.setdefault(command_id, {}).setdefault(place, decode_receipt(value))
         except (ValueError, TypeError, KeyError):
-            return
-        for ticket in namesakes:
-            if ticket.partition != receipt.partition:
-                continue
-            if ticket.offset == receipt.offset:
-                ticket.settle(receipt)
-                self.discard(ticket)
-                return
-            if ticket.offset is None:
-                ticket.early_receipts = ticket.early_receipts or {}
-                ticket.early_receipts.setdefault(receipt.offset, receipt)
+            return  # not a receipt

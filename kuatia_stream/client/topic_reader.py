@@ -4,12 +4,14 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import chain
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import TopicAuthorizationFailedError
 
 from kuatia_stream.kafka import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call, open_consumer
+from kuatia_stream.kafka.awkward_batches import DeferredRecord, deferring_awkward_batches
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 
@@ -64,6 +66,8 @@ class TopicReader:
             consumer.resume(*consumer.paused().intersection(wanted))
             fetched = await consumer.getmany(*wanted, timeout_ms=_POLL_MS)
             self._notice_silence(consumer, wanted)
+            if deferred := [each for each in chain(*fetched.values()) if type(each.value) is DeferredRecord]:
+                await asyncio.to_thread(_read_deferred, deferred)
             # Transaction markers and aborted records move a position too.
             self.positions |= {each.partition: await consumer.position(each) for each in wanted}
         return {each.partition: records for each, records in fetched.items()}
@@ -103,9 +107,10 @@ class TopicReader:
             raise
 
     async def _connect(self) -> AIOKafkaConsumer:
-        consumer = await self._connection.enter_async_context(
-            open_consumer(self._settings, **self._consumer_options)
-        )
+        with deferring_awkward_batches():
+            consumer = await self._connection.enter_async_context(
+                open_consumer(self._settings, **self._consumer_options)
+            )
         if not self.positions:
             await require_topics(consumer, self.topic)
         async with kafka_call(f"read {self.topic}"):
@@ -137,6 +142,11 @@ class TopicReader:
 
     def _named(self, partitions: Collection[int]) -> list[TopicPartition]:
         return [TopicPartition(self.topic, partition) for partition in partitions]
+
+
+def _read_deferred(records: list[ConsumerRecord]) -> None:
+    for record in records:
+        record.key, record.value, record.headers = record.value.read()
 
 
 async def require_topics(consumer: AIOKafkaConsumer, *topics: str) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from contextlib import asynccontextmanager
+from itertools import chain
 
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
@@ -107,10 +108,10 @@ async def answering(settings):
                     kafka_call("answer", None),
                 ):
                     while True:
-                        for records in (await consumer.getmany(timeout_ms=100)).values():
-                            seen.update({(record.partition, record.offset): record for record in records})
-                            receipts = [(record.key, receipt_for(record), []) for record in records]
-                            await BulkSender(producer).send(settings.topics.receipts, receipts)
+                        records = [*chain(*(await consumer.getmany(timeout_ms=100)).values())]
+                        seen.update({(record.partition, record.offset): record for record in records})
+                        receipts = [(record.key, receipt_for(record), []) for record in records]
+                        await BulkSender(producer).send(settings.topics.receipts, receipts)
             except KafkaUnavailable:
                 await asyncio.sleep(0.1)
 

@@ -4,6 +4,7 @@ from kuatia_stream.client import LedgerClient
 from kuatia_stream.settings import Settings
 from kuatia_stream.testing.scratch import scratch_topic_prefix
 from tests.client.bare_topics import create_topics, open_desk
+from tests.secured_stack import secured_stack  # noqa: F401
 
 
 @pytest.fixture

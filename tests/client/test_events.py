@@ -1,11 +1,13 @@
 import asyncio
 import random
 from contextlib import aclosing
+from uuid import uuid4
 
 import pytest
 
 from kuatia_stream.client import EventsMissing, events
-from kuatia_stream.kafka import open_producer
+from kuatia_stream.kafka import BulkSender, open_producer
+from kuatia_stream.kafka.relay_position import RelayPosition
 from tests.client.bare_topics import add_partitions, delete_records, transfer_event, write_events
 
 
@@ -95,6 +97,18 @@ async def test_removed_events_are_an_error_and_those_after_them_can_still_be_rea
             await anext(stream)
     assert raised.value.seq == 2
     assert await seqs(client, 3) == [4, 5]
+
+
+async def test_the_loss_of_the_newest_events_is_an_error_too(settings, client, producer):
+    await write_events(producer, settings, numbered(1), partition=0)
+    await write_events(producer, settings, numbered(2), partition=1)
+    position = RelayPosition(ledger_id=uuid4(), seq=2)
+    await BulkSender(producer).send(settings.topics.relay_position, [position.to_record()])
+    await delete_records(settings, settings.topics.events, partition=1, before=1)
+
+    with pytest.raises(EventsMissing, match="event 2 "):
+        await seqs(client)
+    assert await seqs(client, 2) == []
 
 
 async def test_a_busy_partition_is_not_read_ahead_while_an_earlier_event_is_awaited(

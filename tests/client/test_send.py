@@ -4,6 +4,7 @@ import pickle
 import socket
 from decimal import Decimal
 
+import confluent_kafka
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import DefaultPartitioner
@@ -95,6 +96,16 @@ async def test_foreign_records_among_the_receipts_are_passed_over(client, desk):
         receipt_for(record, transfer_id=b"\x01" * 32),
     )
     assert (await sending).transfer_id == "01" * 32
+
+
+async def test_a_receipt_is_found_in_a_batch_that_aiokafka_cannot_read(settings, client, desk):
+    sending = asyncio.create_task(client.send(payment("mine")))
+    (record,) = await desk.take(1)
+    librdkafka = confluent_kafka.Producer({"bootstrap.servers": settings.kafka_bootstrap_servers})
+    librdkafka.produce(settings.topics.receipts, b"?", partition=0, headers=[(b"\xff", b"")])
+    librdkafka.produce(settings.topics.receipts, receipt_for(record), partition=0)
+    assert await asyncio.to_thread(librdkafka.flush, 60) == 0
+    assert (await sending).command_id == "mine"
 
 
 async def test_a_timeout_says_that_the_outcome_is_unknown_and_a_late_receipt_misleads_nobody(client, desk):

@@ -60,3 +60,11 @@ async def test_receipts_of_others_are_neither_decoded_nor_kept(monkeypatch):
     open_tickets.deliver(encode_receipt(Outcome("a"), 0, 100))
     open_tickets.acknowledge(ticket, 101)
     assert [reference() for reference in decoded] == [None]
+
+
+async def test_a_ticket_given_up_before_its_acknowledgement_is_forgotten():
+    open_tickets = OpenTickets()
+    ticket = open_ticket(open_tickets)
+    open_tickets.discard(ticket)
+    open_tickets.acknowledge(ticket, 7)
+    assert open_tickets.all() == []

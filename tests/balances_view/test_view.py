@@ -1,0 +1,103 @@
+import asyncio
+import signal
+
+import psutil
+import pytest
+
+from kuatia_core import InvariantBroken
+from kuatia_stream.balances_view import run_balances_view
+from kuatia_stream.balances_view.writer import BalancesWriter, view_name
+from kuatia_stream.client import EventsMissing
+from kuatia_stream.kafka import open_producer
+from kuatia_stream.store import WiringError
+from tests.balances_view.views import PATIENCE_S, Log, history, latest, published
+from tests.client.bare_topics import add_partitions, delete_records, transfer_event, write_events
+from tests.deployment import wait_until
+
+
+async def test_the_view_folds_committed_events_and_keeps_to_itself(settings, start_view):
+    log, view = Log(settings), start_view(settings)
+    await log.grow(500)
+    await log.check_view()
+
+    value = (await published(settings))[0]
+    assert value["key"] == f"{value['account']}:{value['asset']}"
+    assert [type(value[field]) for field in ("account", "asset", "balance")] == [str, int, str]
+    assert [each for each in psutil.Process(view.pid).net_connections() if each.status == "LISTEN"] == []
+    view.terminate()
+    assert await view.exit_status() == 0
+    assert list(view.working_directory.iterdir()) == []
+    assert "ERROR" not in view.log
+
+
+async def test_a_frozen_instance_is_replaced_and_does_no_harm_when_it_wakes(settings, start_view):
+    log, views = Log(settings), [start_view(settings), start_view(settings)]
+    await log.grow(500)
+    await wait_until(lambda: {view.role for view in views} == {"keeps", "stands"}, timeout_s=PATIENCE_S)
+    await log.check_view()
+
+    frozen = next(view for view in views if view.role == "keeps")
+    frozen.send_signal(signal.SIGSTOP)
+    await log.grow(500)
+    await log.check_view()
+
+    await add_partitions(settings, settings.topics.events, 5)
+    await add_partitions(settings, settings.topics.balances, 5)
+    frozen.send_signal(signal.SIGCONT)
+    for _ in range(3):
+        await log.grow(500, accounts=range(-40, 40))
+    await log.check_view()
+    assert [view.poll() for view in views] == [None, None]
+
+
+async def test_writers_that_keep_fencing_each_other_publish_only_true_balances(settings):
+    log = Log(settings)
+    writers = [asyncio.create_task(BalancesWriter(settings).run()) for _ in range(2)]
+    try:
+        for _ in range(6):
+            await log.grow(200)
+        await log.check_view()
+        assert not any(writer.done() for writer in writers)
+    finally:
+        for writer in writers:
+            writer.cancel()
+        await asyncio.wait(writers)
+
+
+async def test_what_a_dead_writer_left_uncommitted_counts_for_nothing(settings, start_view):
+    log = Log(settings)
+    await log.grow(100)
+    async with open_producer(settings, transactional_id=view_name(settings)) as dead:
+        await dead.begin_transaction()
+        half_written = b'{"account": "1", "asset": 0, "balance": "5", "seq": 50}'
+        await dead.send_and_wait(settings.topics.balances, half_written, key=b"1:0")
+
+    start_view(settings)
+    await log.check_view()
+    assert latest(await published(settings, isolation_level="read_uncommitted")) == history(log.events)[0]
+
+
+async def test_the_view_stops_rather_than_fold_past_a_removed_event(settings, start_view):
+    async with open_producer(settings) as producer:
+        await write_events(producer, settings, [transfer_event(1), transfer_event(2)], partition=0)
+    await delete_records(settings, settings.topics.events, partition=0, before=1)
+
+    view = start_view(settings)
+    assert await view.exit_status() != 0
+    assert str(EventsMissing(1, settings.topics.events)) in view.log
+    assert await published(settings) == []
+
+
+async def test_a_topic_that_has_lost_a_balance_is_not_built_on(settings):
+    async with open_producer(settings) as producer:
+        lonely = b'{"account": "1", "asset": 840, "balance": "5", "seq": 1}'
+        await producer.send_and_wait(settings.topics.balances, lonely, key=b"1:840")
+        await producer.send_and_wait(settings.topics.balances, None, key=b"2:840")
+
+    with pytest.raises(InvariantBroken, match=r"asset 840 .* do not sum to zero: to rebuild"):
+        await BalancesWriter(settings).run()
+
+
+async def test_missing_topics_are_named(unused_settings):
+    with pytest.raises(WiringError, match="kuatia-stream init"):
+        await run_balances_view(unused_settings, asyncio.Event())

@@ -1,0 +1,54 @@
+"""The Python of docs/client.md and docs/faust.md, run as written."""
+
+import ast
+import asyncio
+import inspect
+import re
+import sys
+
+from kuatia_stream.client import LedgerClient
+from tests.balances_view.views import running_views
+from tests.deployment import deposit, environment_of, open_account
+from tests.examples.programs import PATIENCE_S, PROJECT, output_of, read_until, running
+
+
+def python_of(page):
+    return re.findall(
+        r"^```python\n(.*?)^```", (PROJECT / "docs" / page).read_text(), re.DOTALL | re.MULTILINE
+    )
+
+
+async def run_snippet(source, names):
+    result = eval(compile(source, "<docs>", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
+    if inspect.isawaitable(result):
+        await asyncio.wait_for(result, PATIENCE_S)
+
+
+async def test_the_client_page(ledger):
+    program, *snippets = python_of("client.md")
+    (printed,) = await output_of(ledger.settings, sys.executable, "-c", program)
+    assert re.fullmatch("committed [0-9a-f]{64}", printed)
+
+    async with LedgerClient(ledger.settings) as client:
+        names = {"client": client}
+        for snippet in snippets:
+            await run_snippet(snippet, names)
+    assert await ledger.balances() == {1: 5_500, 2: 4_470, 99: -9_970}
+
+
+async def test_the_faust_page(ledger, tmp_path, monkeypatch):
+    read_balances, agents = python_of("faust.md")
+    await ledger.run([open_account(99, "external"), open_account(1), deposit("d", 1, 7_500)])
+    (tmp_path / "agents.py").write_text(agents)
+    for name, value in environment_of(ledger.settings).items():
+        monkeypatch.setenv(name, value)
+
+    command = sys.executable, "agents.py", "worker", "--without-web"
+    with running_views(tmp_path) as start_view:
+        start_view(ledger.settings)
+        async with running(ledger.settings, *command, cwd=tmp_path) as worker:
+            await run_snippet(read_balances, names := {})
+            await read_until(worker, "welcome, account 99", "welcome, account 1")
+            worker.terminate()
+            await worker.communicate()
+    assert names["balances"][1, 840] == 7_500

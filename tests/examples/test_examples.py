@@ -1,0 +1,105 @@
+import json
+import re
+import shlex
+import sys
+
+import psutil
+
+from kuatia_core import AccountFrozen, Outcome
+from kuatia_stream.kafka import open_producer, partition_for
+from kuatia_stream.local import kafka_tool_command
+from kuatia_topics import encode_receipt
+from tests.client.bare_topics import create_topics, transfer_event, write_events
+from tests.examples.programs import EXAMPLES, output_of, read_until, running
+
+
+def test_the_readme_lists_every_example():
+    listed = re.findall(r"^\| \[(.+?)\]", (EXAMPLES / "README.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".sh"))
+
+
+async def test_with_the_client(ledger):
+    assert await output_of(ledger.settings, sys.executable, EXAMPLES / "with_the_client.py") == [
+        "alice-rent: committed, duplicate=False",
+        "alice-rent: committed, duplicate=True",
+        "alice-yacht: insufficient_funds",
+        "1000 tips committed",
+    ]
+    assert await ledger.balances() == {100: -10_000, 101: 6_500, 102: 3_500}
+
+
+async def test_the_marketplace_gives_the_same_books_when_run_again(ledger):
+    for _ in range(2):
+        output = await output_of(ledger.settings, sys.executable, EXAMPLES / "marketplace.py")
+        assert [" ".join(line.split()) for line in output] == [
+            "sale-lamp: committed",
+            "sale-book: committed",
+            "sale-desk: committed",
+            "sale-sofa: insufficient_funds",
+            "refund-lamp: committed",
+            "payout-1: committed",
+            "bank 50.00 USD",
+            "bank -200.00 EUR",
+            "fees 4.88 USD",
+            "exchange -150.00 USD",
+            "exchange 138.00 EUR",
+            "seller 7.62 USD",
+            "US buyer 87.50 USD",
+            "EU buyer 62.00 EUR",
+        ]
+        assert await ledger.balances() == {400: 5_000, 401: 488, 402: -15_000, 403: 762, 404: 8_750}
+
+
+async def test_confluent_kafka_picks_the_partitions_that_the_client_does(ledger):
+    output = await output_of(ledger.settings, sys.executable, EXAMPLES / "with_confluent_kafka.py")
+    keys = {"open-200": 200, "open-201": 201, "open-202": 202, "carol-top-up": 201, "carol-lunch": 201}
+    assert [line for line in output if not line.startswith("%")] == [
+        f"{command_id}: committed on partition {partition_for(b'%d' % key, 3)}"
+        for command_id, key in keys.items()
+    ]
+    assert await ledger.balances() == {200: -5_000, 201: 3_800, 202: 1_200}
+
+
+async def test_with_console_tools(ledger, tmp_path):
+    for name, main_class in (("producer", "ConsoleProducer"), ("consumer", "consumer.ConsoleConsumer")):
+        tool = tmp_path / f"kafka-console-{name}.sh"
+        command = shlex.join(kafka_tool_command(f"org.apache.kafka.tools.{main_class}"))
+        tool.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        tool.chmod(0o755)
+
+    output = await output_of(ledger.settings, EXAMPLES / "with_console_tools.sh", tools=tmp_path)
+
+    receipts = [json.loads(line) for line in output if line.startswith("{")]
+    assert [receipt["status"] for receipt in receipts] == ["committed"] * 3 + ["rejected"]
+    assert await ledger.balances() == {300: -700, 301: 700}
+
+
+async def test_faust_agents_get_typed_committed_records_and_pass_over_foreign_ones(kuatia_settings, tmp_path):
+    settings, topics = kuatia_settings, kuatia_settings.topics
+    await create_topics(settings)
+    async with open_producer(settings, transactional_id=settings.topic_prefix) as relay:
+        await relay.begin_transaction()
+        await write_events(relay, settings, [transfer_event(1, 1, 666, 9_000)], partition=0)
+        await relay.abort_transaction()
+        async with relay.transaction():
+            for topic in (topics.events, topics.receipts):
+                for foreign in (b"?", b"{}", None):
+                    await relay.send_and_wait(topic, foreign, key=b"\xff", partition=0)
+            await write_events(relay, settings, [transfer_event(1, 1, 2, 5_000)], partition=0)
+            await relay.send(
+                topics.receipts, encode_receipt(Outcome("r", error=AccountFrozen(1)), 0, 0), partition=0
+            )
+
+    command = sys.executable, EXAMPLES / "faust_agents.py", "worker", "--without-web"
+    async with running(settings, *command, cwd=tmp_path) as agents:
+        output = await read_until(
+            agents, "account 2 received 5000 of asset 840", "r was rejected: account_frozen"
+        )
+        assert [
+            each for each in psutil.Process(agents.pid).net_connections() if each.status == "LISTEN"
+        ] == []
+        agents.terminate()
+        await agents.communicate()
+    assert "666 received" not in output
+    assert "Traceback" not in output
+    assert list(tmp_path.iterdir()) == []
