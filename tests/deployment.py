@@ -208,7 +208,7 @@ class Deployment:
             owned = all(partition.worker and partition.epoch for partition in status.partitions)
             return owned and {worker.name for worker in status.workers} == names and status
 
-        return await wait_until(balanced, "the workers to share the partitions", interval_s=0.2)
+        return await wait_until(balanced, "the workers to share the partitions", interval_s=0.1)
 
     async def wait_until_idle(self):
         """The status, once every command is answered and every event is published."""
@@ -220,7 +220,7 @@ class Deployment:
             status = await read_status(self.settings)
             return status.lag == status.relay_lag == status.pending_sagas == 0 and status
 
-        return await wait_until(idle, "the workers to catch up", interval_s=0.2)
+        return await wait_until(idle, "the workers to catch up", interval_s=0.1)
 
     async def send(self, commands, partition=0, **producer_options):
         """See `as_record`. With `partition=None`, each goes by its key."""

@@ -1,6 +1,7 @@
 """Clients that start and stop in bounded time, whether or not the broker is there."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any
@@ -13,6 +14,9 @@ from aiokafka.errors import KafkaConnectionError
 from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call
 from kuatia_stream.kafka.security import connection_options
 from kuatia_stream.settings import Settings
+
+# Or else a program that has not set up logging prints each of aiokafka's retries as an error.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 _STOP_TIMEOUT_S = 2.0
 _MIB = 1024 * 1024

@@ -11,7 +11,6 @@ import logging
 import time
 from collections import deque
 from collections.abc import Collection, Sequence
-from contextlib import aclosing
 from itertools import chain
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -115,14 +114,13 @@ class Pipeline:
         if commands:
             epochs = {number: fence[number] for number in {entry.record.partition for entry in entries}}
             await context.guard.check()
-            async with aclosing(context.ledger.execute_in_rounds(commands, epochs)) as rounds:
-                async for outcomes in rounds:
-                    start = passed_on
-                    for outcome, index in zip(outcomes, unsettled, strict=False):
-                        entries[index].settle(outcome)
-                        passed_on = index + 1
-                    await context.guard.check()
-                    await self._pass_on(entries[start:passed_on])
+            async for outcomes in context.ledger.execute_in_rounds(commands, epochs):
+                start = passed_on
+                for outcome, index in zip(outcomes, unsettled, strict=False):
+                    entries[index].settle(outcome)
+                    passed_on = index + 1
+                await context.guard.check()
+                await self._pass_on(entries[start:passed_on])
         await self._pass_on(entries[passed_on:])
 
     async def _pass_on(self, entries: Sequence[Entry]) -> None:

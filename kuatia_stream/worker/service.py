@@ -1,11 +1,13 @@
 """A worker from start to stop. Whatever goes wrong, it drops every connection and starts afresh."""
 
 import asyncio
+import gc
 import logging
 import os
 import secrets
 import socket
-from contextlib import AsyncExitStack
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager
 
 from kuatia_core.errors import Fenced, Internal
 from kuatia_stream.kafka import KafkaUnavailable
@@ -23,6 +25,7 @@ from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist
 
 _POOL_SIZE = 5  # the pipeline, the relay, its lease, recovery and the watch
 _WATCH_INTERVAL_S = 1.0
+_YOUNG_OBJECTS_MAX = 100_000
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +36,7 @@ async def run_worker(settings: Settings, stop: asyncio.Event) -> None:
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
     monitor = Monitor()
     async with AsyncExitStack() as stack:
+        stack.enter_context(_collecting_seldom())
         if settings.http_port is not None:
             from kuatia_stream.worker.endpoints import serving  # aiohttp is slow to import
 
@@ -40,6 +44,17 @@ async def run_worker(settings: Settings, stop: asyncio.Event) -> None:
         log.info("worker starting", extra={"worker": name, "prefix": settings.topic_prefix})
         await run_together(stop.wait(), _keep_working(name, settings, monitor))
     log.info("worker stopped")
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A batch is tens of thousands of objects without cycles, which the collector would walk many times."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_YOUNG_OBJECTS_MAX)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 async def _keep_working(name: str, settings: Settings, monitor: Monitor) -> None:

@@ -72,7 +72,7 @@ async def _read_workers(admin: AIOKafkaAdminClient, group: str) -> tuple[WorkerS
     while True:
         try:
             (response,) = await admin.describe_consumer_groups([group])
-            ((code, _, _, _, _, members, *_),) = response.groups
+            ((code, _, state, _, _, members, *_),) = response.groups
             if code:
                 raise for_code(code)(group)
             break
@@ -81,7 +81,9 @@ async def _read_workers(admin: AIOKafkaAdminClient, group: str) -> tuple[WorkerS
                 raise
             await asyncio.sleep(0.1)
     workers = (
-        WorkerStatus(client_id, host.lstrip("/"), _assigned_partitions(assignment))
+        WorkerStatus(
+            client_id, host.lstrip("/"), _assigned_partitions(assignment) if state == "Stable" else ()
+        )
         for _, client_id, host, _, assignment in members
     )
     return tuple(sorted(workers, key=lambda worker: worker.name))

@@ -1,0 +1,71 @@
+"""The fault tests' checks can fail."""
+
+import pytest
+
+from tests.deployment import deposit, open_account, pay
+from tests.faults.evidence import Evidence
+
+
+def sound_evidence():
+    def receipt(offset, command_id, **fields):
+        place = {"partition": 0, "offset": offset}
+        return {"command_id": command_id, "status": "committed", "duplicate": False} | place | fields
+
+    def moved(seq, transfer_id, deltas):
+        deltas = [{"account": str(account), "amount": str(amount)} for account, amount in deltas.items()]
+        return {"seq": seq, "type": "transfer_committed", "transfer_id": transfer_id, "deltas": deltas}
+
+    commands = [open_account(1), open_account(99, "external"), deposit("in", 1, 50), pay("out", 1, 99, 20)]
+    return Evidence(
+        commands={command["command_id"]: command for command in commands},
+        records={(0, offset): command["command_id"] for offset, command in enumerate(commands)},
+        receipts=[
+            receipt(0, "open-1"),
+            receipt(1, "open-99"),
+            receipt(2, "in", transfer_id="a"),
+            receipt(3, "out", transfer_id="b"),
+            receipt(3, "out", transfer_id="b", duplicate=True),
+        ],
+        events={0: [moved(1, "a", {1: 50, 99: -50}), moved(2, "b", {1: -20, 99: 20})]},
+        balances={1: 30, 99: -30},
+        reserved_postings=0,
+        audit_faults=(),
+    )
+
+
+def swap_the_events(evidence):
+    first, second = evidence.events[0]
+    first["seq"], second["seq"] = 2, 1
+
+
+DAMAGE = {
+    "has no receipt": lambda evidence: evidence.records.update({(1, 0): "out"}),
+    "has 0 outcomes": lambda evidence: evidence.commands.update(lost=pay("lost", 1, 99, 1)),
+    "has 2 outcomes": lambda evidence: evidence.receipts[-1].update(transfer_id="c"),
+    "decided more than once": lambda evidence: evidence.receipts[-1].update(duplicate=False),
+    "without reason": lambda evidence: evidence.receipts[0].update(
+        status="rejected", error={"code": "other"}
+    ),
+    "repeated [2]": lambda evidence: evidence.events[0].append(evidence.events[0][-1]),
+    "missing [1]": lambda evidence: evidence.events[0].pop(0),
+    "a receipt and no event": lambda evidence: evidence.events[0].pop(),
+    "does not rise": lambda evidence: evidence.events[0].reverse(),
+    "no receipt accounts for": lambda evidence: evidence.commands.update(out=pay("out", 1, 99, 21)),
+    "overdraws": swap_the_events,
+    "do not add up": lambda evidence: evidence.balances.update({1: 31}),
+    "still reserved": lambda evidence: setattr(evidence, "reserved_postings", 1),
+    "audit": lambda evidence: setattr(evidence, "audit_faults", ("a fault",)),
+}
+
+
+def test_sound_evidence_shows_no_fault():
+    assert sound_evidence().faults() == []
+
+
+@pytest.mark.parametrize("complaint", DAMAGE)
+def test_damage_is_found(complaint):
+    evidence = sound_evidence()
+
+    DAMAGE[complaint](evidence)
+
+    assert any(complaint in fault for fault in evidence.faults())

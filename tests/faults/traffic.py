@@ -1,0 +1,107 @@
+"""A steady stream of commands from a producer that outlasts any fault, and the receipts as they come."""
+
+import asyncio
+import json
+import time
+from contextlib import asynccontextmanager, suppress
+
+from kuatia_stream.kafka import BulkSender, KafkaUnavailable, open_consumer, open_producer
+from tests.deployment import deposit, open_account, pay, wait_until
+
+ACCOUNTS = range(1, 41)
+EXTERNAL = 99
+_TICK_S = 0.05
+
+
+class Traffic:
+    """Payments at random, some beyond the payer's means, some sent twice, under keys that mean nothing."""
+
+    def __init__(self, deployment, random, per_second):
+        self.per_second = per_second
+        self.commands = {}
+        """Every command that may have reached the broker, by its id."""
+        self._deployment = deployment
+        self._random = random
+        self._sent_at = {}
+        self._answers = []
+        self._stopping = False
+        self._tasks = []
+
+    async def __aenter__(self):
+        opening = [open_account(EXTERNAL, "external"), *map(open_account, ACCOUNTS)]
+        opening += [deposit(f"fund-{account}", account, 500, EXTERNAL) for account in ACCOUNTS]
+        self.commands |= {command["command_id"]: command for command in opening}
+        await self._deployment.run(opening)
+        self._tasks = [asyncio.create_task(self._keep_sending()), asyncio.create_task(self._keep_reading())]
+        return self
+
+    async def __aexit__(self, *exception):
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
+
+    @asynccontextmanager
+    async def paused(self):
+        """Send nothing during the block, which starts once the broker has all that was begun."""
+        self._stopping = True
+        await self._tasks[0]
+        yield
+        self._stopping = False
+        self._tasks[0] = asyncio.create_task(self._keep_sending())
+
+    async def wait_for_receipts(self, partitions, since=None):
+        """Seconds from `since` until each of these partitions had answered a command first sent after it."""
+        since = since or time.monotonic()
+        first_answers = {}
+        seen = 0
+
+        def all_answered():
+            nonlocal seen
+            for task in self._tasks:
+                if task.done():
+                    task.result()
+            for partition, sent_at, answered_at in self._answers[seen:]:
+                if sent_at > since and partition in partitions:
+                    first_answers.setdefault(partition, answered_at)
+            seen = len(self._answers)
+            return len(first_answers) == len(partitions)
+
+        await wait_until(all_answered, f"receipts from partitions {sorted(partitions)}")
+        return max(first_answers.values(), default=since) - since
+
+    async def _keep_sending(self):
+        unconfirmed = []
+        while unconfirmed or not self._stopping:
+            with suppress(KafkaUnavailable):
+                async with open_producer(self._deployment.settings) as producer:
+                    sender = BulkSender(producer, timeout_s=5)
+                    while unconfirmed := unconfirmed or ([] if self._stopping else self._next_records()):
+                        tick = asyncio.create_task(asyncio.sleep(_TICK_S))
+                        await sender.send(self._deployment.topics.commands, unconfirmed)
+                        unconfirmed = []
+                        await tick
+            await asyncio.sleep(_TICK_S)
+
+    def _next_records(self):
+        commands = [self._next_command() for _ in range(max(1, round(self.per_second * _TICK_S)))]
+        if self._random.random() < 0.5:
+            commands.append(self._random.choice(commands))
+        return [(self._random.randbytes(4), json.dumps(command).encode(), ()) for command in commands]
+
+    def _next_command(self):
+        command_id = f"command-{len(self.commands)}"
+        payer, payee = self._random.sample(ACCOUNTS, 2)
+        if self._random.random() < 0.05:
+            command = deposit(command_id, payee, self._random.randint(1, 50), EXTERNAL)
+        else:
+            command = pay(command_id, payer, payee, self._random.randint(1, 200))
+        self.commands[command_id], self._sent_at[command_id] = command, time.monotonic()
+        return command
+
+    async def _keep_reading(self):
+        """The consumer waits out the broker's absence by itself."""
+        async with open_consumer(self._deployment.settings, self._deployment.topics.receipts) as consumer:
+            async for record in consumer:
+                receipt = json.loads(record.value)
+                if sent_at := self._sent_at.get(receipt["command_id"]):
+                    self._answers.append((receipt["partition"], sent_at, time.monotonic()))

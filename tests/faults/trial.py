@@ -1,0 +1,231 @@
+"""Workers under load on servers of their own, and the faults that can be done to them.
+
+Each fault proves that it struck, and returns once there are two workers again and every partition answers.
+"""
+
+import asyncio
+import random
+import time
+from contextlib import asynccontextmanager
+
+import psutil
+from aiokafka import TopicPartition
+from aiokafka.admin import NewPartitions
+
+from kuatia_stream.kafka import open_admin, open_consumer
+from kuatia_stream.kafka.relay_position import read_position
+from kuatia_stream.settings import Settings
+from kuatia_stream.testing.scratch import scratch_database, scratch_topic_prefix
+from tests.deployment import Deployment, wait_until
+from tests.faults.evidence import Evidence
+from tests.faults.traffic import Traffic
+
+_WRITING = (
+    "SELECT client_port FROM pg_stat_activity WHERE state = 'idle in transaction' AND backend_xid IS NOT NULL"
+)
+_SETTLE_S = 0.05  # for requests that a frozen worker had already sent
+
+
+@asynccontextmanager
+async def running_trial(stack, log_dir, seed, per_second=150, session_timeout_ms=2000):
+    with scratch_database(stack.database_url) as url, scratch_topic_prefix(stack.bootstrap_servers) as prefix:
+        settings = Settings(
+            kafka_bootstrap_servers=stack.bootstrap_servers,
+            database_url=url,
+            topic_prefix=prefix,
+            kafka_session_timeout_ms=session_timeout_ms,
+        )
+        async with Deployment(settings, log_dir) as deployment:
+            await deployment.initialise(partitions=4)
+            await deployment.start_workers(2)
+            async with Traffic(deployment, random.Random(seed), per_second) as traffic:
+                trial = Trial(stack, deployment, traffic, random.Random(seed))
+                await trial.recovered()
+                yield trial
+
+
+class Trial:
+    def __init__(self, stack, deployment, traffic, random):
+        self.deployment = deployment
+        self.traffic = traffic
+        self.takeover_seconds = []
+        """For each worker killed, how long it was until all its partitions yielded receipts again."""
+        self._stack = stack
+        self._random = random
+        self._status = None
+
+    async def evidence(self):
+        async with self.traffic.paused():
+            return await Evidence.gather(self.deployment, dict(self.traffic.commands))
+
+    async def recovered(self):
+        workers = self.deployment.running_workers
+        assert len(workers) == 2, "a worker has ended by itself"
+        await self._flowing(workers)
+
+    async def kill_worker(self):
+        await self._kill(self._any_worker())
+
+    async def freeze_worker(self):
+        worker = self._any_worker()
+        worker.freeze()
+        await self._outlast(worker)
+
+    async def freeze_worker_in_a_transaction(self):
+        worker = self._any_worker()
+
+        async def holds_locks():
+            ports = {
+                connection.laddr.port for connection in psutil.Process(worker.pid).net_connections("tcp")
+            }
+            return ports & {port for (port,) in await self.deployment.query(_WRITING)}
+
+        await self._freeze_when(worker, holds_locks)
+        await self._outlast(worker)
+
+    async def kill_relay_in_a_transaction(self):
+        await self._kill(await self._freeze_relay_in_a_transaction())
+
+    async def freeze_relay_in_a_transaction(self):
+        await self._outlast(await self._freeze_relay_in_a_transaction())
+
+    async def scale_from_one_to_four_and_back(self):
+        for count in (1, 4, 1, 2):
+            workers = self.deployment.running_workers
+            for worker in self._random.sample(workers, max(0, len(workers) - count)):
+                assert await worker.stop() == 0
+            for _ in range(count - len(workers)):
+                self.deployment.spawn_worker()
+            await self._flowing(self.deployment.running_workers)
+            assert len(self._status.workers) == count
+
+    async def crash_postgres(self):
+        await self._crash(self._stack.postgres, "PostgreSQL")
+
+    async def crash_kafka(self):
+        await self._crash(self._stack.kafka, "Kafka")
+
+    async def reset_offsets(self):
+        topics = self.deployment.topics
+        assert await asyncio.gather(*(worker.stop() for worker in self.deployment.running_workers)) == [0, 0]
+        partitions = [TopicPartition(topics.commands, each.partition) for each in self._status.partitions]
+
+        async def group_is_empty():
+            async with open_admin(self.deployment.settings) as admin:
+                (response,) = await admin.describe_consumer_groups([topics.consumer_group])
+                return not response.groups[0][5]
+
+        await wait_until(group_is_empty)
+        async with open_consumer(self.deployment.settings, group_id=topics.consumer_group) as consumer:
+            consumer.assign(partitions)
+            await consumer.commit(dict.fromkeys(partitions, 0))
+        await self.deployment.start_workers(2)
+        await self.recovered()
+
+    async def add_partitions(self):
+        topics, count = self.deployment.topics, len(self._status.partitions) + 1
+        growing = (topics.commands, topics.receipts, topics.events)
+        async with open_admin(self.deployment.settings) as admin:
+            await admin.create_partitions({topic: NewPartitions(count) for topic in growing})
+        await self.traffic.wait_for_receipts({count - 1})
+        async with open_consumer(self.deployment.settings) as consumer:
+            added = [TopicPartition(topic, count - 1) for topic in growing]
+
+            async def all_in_use():
+                return all((await consumer.end_offsets(added)).values())
+
+            await wait_until(all_in_use, "records in each added partition")
+        await self.recovered()
+
+    def _any_worker(self):
+        return self._random.choice(self.deployment.running_workers)
+
+    async def _flowing(self, workers):
+        self._status = await self.deployment.wait_until_balanced(workers, needed=workers)
+        await self.traffic.wait_for_receipts({each.partition for each in self._status.partitions})
+
+    async def _kill(self, worker):
+        partitions = {each.partition for each in self._status.partitions if each.worker == worker.name}
+        worker.kill()
+        killed_at = time.monotonic()
+        self.deployment.spawn_worker()
+        self.takeover_seconds.append(await self.traffic.wait_for_receipts(partitions, since=killed_at))
+        await self.recovered()
+
+    async def _outlast(self, frozen):
+        """The other worker must take over the partitions and the relay while this one sleeps."""
+        await self._flowing([worker for worker in self.deployment.running_workers if worker is not frozen])
+        ((last_seq,),) = await self.deployment.query("SELECT max(seq) FROM kuatia.events")
+
+        async def relayed():
+            return (await read_position(self.deployment.settings)).seq >= last_seq
+
+        await wait_until(relayed, "the other worker to relay", interval_s=0.2)
+        frozen.resume()
+        await self.recovered()
+
+    async def _freeze_when(self, worker, condition):
+        async def caught():
+            worker.freeze()
+            await asyncio.sleep(_SETTLE_S)
+            if await condition():
+                return True
+            worker.resume()
+            await asyncio.sleep(self._random.uniform(0.01, 0.1))
+            return False
+
+        await wait_until(caught, "the moment to freeze", interval_s=0)
+
+    async def _freeze_relay_in_a_transaction(self):
+        settings = self.deployment.settings
+        events = [TopicPartition(settings.topics.events, each.partition) for each in self._status.partitions]
+
+        async def find_relay():
+            holders = await self.deployment.query("SELECT holder FROM kuatia.leases WHERE expires_at > now()")
+            return next((each for each in self.deployment.running_workers if (each.name,) in holders), None)
+
+        relay = await wait_until(find_relay, "a relay")
+        async with (
+            open_consumer(settings) as committed,
+            open_consumer(settings, isolation_level="read_uncommitted") as uncommitted,
+        ):
+
+            async def has_events_in_doubt():
+                for _ in range(3):  # a commit that is under way ends by itself
+                    if await committed.end_offsets(events) == await uncommitted.end_offsets(events):
+                        return False
+                    await asyncio.sleep(2 * _SETTLE_S)
+                return True
+
+            await self._freeze_when(relay, has_events_in_doubt)
+        return relay
+
+    async def _crash(self, server, name):
+        def complaints(worker):
+            return sum(name in entry["cause"] for entry in worker.logged("backing off"))
+
+        before = {worker: complaints(worker) for worker in self.deployment.running_workers}
+        await asyncio.to_thread(server.kill)
+        try:
+            await wait_until(
+                lambda: all(complaints(worker) > count for worker, count in before.items()),
+                f"each worker to say that {name} is away",
+            )
+        finally:
+            await asyncio.to_thread(server.start)
+        await self.traffic.wait_for_receipts({each.partition for each in self._status.partitions})
+        await self.recovered()
+
+
+FAULTS = (
+    Trial.kill_worker,
+    Trial.freeze_worker,
+    Trial.freeze_worker_in_a_transaction,
+    Trial.kill_relay_in_a_transaction,
+    Trial.freeze_relay_in_a_transaction,
+    Trial.scale_from_one_to_four_and_back,
+    Trial.crash_postgres,
+    Trial.crash_kafka,
+    Trial.reset_offsets,
+    Trial.add_partitions,
+)

@@ -1,0 +1,146 @@
+"""Sagas that their owner did not finish, and what a worker may not do once it has lost a partition."""
+
+import asyncio
+
+import pytest
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from kuatia_core import Commit, InvariantBroken, TransferBuilder
+from kuatia_stream.audit import audit
+from kuatia_stream.kafka import open_admin
+from kuatia_stream.ledger import Ledger
+from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.worker import read_status
+from tests.deployment import USD, deposit, open_account, pay, wait_until
+
+OPENING = [open_account(1), open_account(2), open_account(99, "external"), deposit("fund", 1, 100)]
+RESERVED = "SELECT owner, value FROM kuatia.postings WHERE reservation IS NOT NULL AND NOT spent"
+BLOCKED = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+
+
+async def hold_up_finalize(deployment):
+    """Lock the payee's row, which reserve does not need and finalize does. Roll back to let go."""
+    connection = await deployment.connect()
+    await connection.execute("BEGIN; SELECT FROM kuatia.accounts WHERE id = 2 FOR UPDATE")
+    return connection
+
+
+async def wait_between_reserve_and_finalize(deployment):
+    await wait_until(lambda: deployment.query(BLOCKED), "finalize to wait for the lock")
+    assert await deployment.query(RESERVED) == [(1, 100)]
+
+
+async def assert_paid_once(deployment):
+    assert await deployment.balances() == {1: 70, 2: 30, 99: -100}
+    assert await deployment.query(RESERVED) == []
+    async with await PostgresStore.connect(deployment.settings.require_database_url()) as store:
+        report = await audit(store)
+    assert (report.faults, report.transfers) == ((), 2)
+
+
+async def test_a_worker_killed_between_reserve_and_finalize_is_recovered_by_another(deployment):
+    (doomed,) = await deployment.start_workers()
+    await deployment.run(OPENING)
+    lock = await hold_up_finalize(deployment)
+    await deployment.send([pay("cut-short", 1, 2, 30)])
+    await wait_between_reserve_and_finalize(deployment)
+
+    doomed.kill()
+    await lock.execute("ROLLBACK")
+    (heir,) = await deployment.start_workers()
+    await deployment.wait_until_idle()
+
+    recoveries = heir.logged("partitions claimed") + heir.logged("lapsed sagas recovered")
+    assert sum(entry["recovered_sagas"] for entry in recoveries) == 1
+    receipts = await deployment.read_json(deployment.topics.receipts)
+    (receipt,) = [each for each in receipts if each["command_id"] == "cut-short"]
+    assert (receipt["status"], receipt["duplicate"]) == ("committed", True)
+    events = await deployment.read_json(deployment.topics.events)
+    assert [event.get("transfer_id") for event in events].count(receipt["transfer_id"]) == 1
+    await assert_paid_once(deployment)
+
+
+async def test_a_worker_gives_up_partitions_and_stops_while_the_ledger_waits(deployment):
+    (waiting,) = await deployment.start_workers()
+    await deployment.run(OPENING)
+    lock = await hold_up_finalize(deployment)
+    await deployment.send([pay("held-up", 1, 2, 30)])
+    await wait_between_reserve_and_finalize(deployment)
+
+    await deployment.start_workers()
+    assert waiting.logged("partitions given up")
+    assert await waiting.stop() == 0
+
+    await lock.execute("ROLLBACK")
+    await deployment.wait_until_idle()
+    await assert_paid_once(deployment)
+
+
+async def test_the_saga_of_a_library_caller_that_died_is_finished_once_its_lease_lapses(funded):
+    lock = await hold_up_finalize(funded)
+    async with await PostgresStore.connect(funded.settings.require_database_url()) as store:
+        payment = Commit("abandoned", TransferBuilder().pay(1, 2, USD, 30).build())
+        caller = asyncio.create_task(Ledger(store, lease_ms=500).execute([payment]))
+        await wait_between_reserve_and_finalize(funded)
+        caller.cancel()
+        await asyncio.wait([caller])
+    await lock.execute("ROLLBACK")
+
+    await funded.wait_for_records(funded.topics.events, 5)
+
+    await assert_paid_once(funded)
+
+
+async def test_a_fenced_worker_that_still_owns_the_partition_claims_it_again(funded, caplog):
+    async with await PostgresStore.connect(funded.settings.require_database_url()) as store:
+        stale = await Ledger(store).claim([0], "a worker that woke up late")
+
+        (receipt,) = await funded.run([pay("after-the-fence", 1, 2, 30)])
+
+        claims = {claim.partition: claim for claim in await store.list_partitions()}
+    assert receipt["status"] == "committed"
+    assert claims[0].epoch > stale[0]
+    assert "Fenced" in [getattr(record, "error", None) for record in caplog.records]
+    await assert_paid_once(funded)
+
+
+@pytest.mark.parametrize("output", ["receipts", "dead_letters"])
+async def test_no_offset_is_committed_until_the_broker_has_taken_the_answer(deployment, caplog, output):
+    async def set_size_limit(size):
+        topic = ConfigResource(
+            ConfigResourceType.TOPIC, getattr(deployment.topics, output), {"max.message.bytes": size}
+        )
+        async with open_admin(deployment.settings) as admin:
+            await admin.alter_configs([topic])
+
+            async def applied():
+                (response,) = await admin.describe_configs([topic])
+                return response.resources[0][-1][0][1] == size
+
+            await wait_until(applied)
+
+    def refusals():
+        return [record for record in caplog.records if "TooLarge" in getattr(record, "cause", "")]
+
+    await set_size_limit("80")
+    await deployment.send([{"command_id": "gets-both-answers"}])
+    async with deployment.worker_task():
+        await wait_until(lambda: len(refusals()) >= 2, "the worker to try twice")
+        assert (await read_status(deployment.settings)).lag == 1
+
+        await set_size_limit("1000000")
+        await deployment.wait_until_idle()
+
+    assert await deployment.read(getattr(deployment.topics, output))
+
+
+async def test_a_gap_in_the_event_log_stops_the_worker(deployment):
+    async with deployment.worker_task():
+        await deployment.run(OPENING)
+        await deployment.wait_until_idle()
+    await deployment.query("UPDATE kuatia.event_counter SET last_seq = last_seq + 1")
+    await deployment.send([open_account(3)])
+
+    with pytest.raises(InvariantBroken, match="gap after event 4"):
+        async with deployment.worker_task() as worker:
+            await wait_until(worker.done)
