@@ -13,7 +13,7 @@ from kuatia_stream.store.records import Fence, PendingSaga, SagaPhase
 
 
 class _LockMore(Exception):
-    """The new plan reads accounts that are not locked. Locking them now could deadlock, so start over."""
+    """The plan must read accounts that are not locked. Locking them now could deadlock, so start over."""
 
 
 class _FinishFirst(Exception):
@@ -78,13 +78,14 @@ class FinalizeTransferStep:
         if plan is None or saga is not self._saga or not await self._stands(unit, plan, versions):
             plan = await self._plan_again(unit, saga, versions)
             saga = await self._reserve_again(unit, saga, plan)
+        await self._confirm_absences(unit, plan)
 
         # The point of no return. In an atomic store nobody could ever see the mark.
         if not self._store.atomic:
             await unit.save_saga(
                 replace(saga, phase=SagaPhase.FINALIZING, writes=plan.writes), self._context.lease_ms
             )
-        await write(unit, saga, plan.writes)
+        await write(unit, saga, plan.writes, atomic=self._store.atomic)
         self._context.planning.accounts.forget(account.id for account in plan.writes.accounts)
         return plan
 
@@ -112,6 +113,14 @@ class FinalizeTransferStep:
         ):
             return False
         return plan.stands(versions, await unit.get_balances(plan.state.stored_balances))
+
+    async def _confirm_absences(self, unit: UnitOfWork, plan: BatchPlan) -> None:
+        """Or two batches could each refuse a payment for want of the account that the other opens."""
+        accounts, books = plan.absent_accounts, plan.absent_books
+        if accounts or books:
+            await unit.lock_creation()
+            if await unit.get_accounts(accounts) or await unit.get_books(books):
+                raise _LockMore
 
     async def _plan_again(
         self, unit: UnitOfWork, saga: PendingSaga, versions: Mapping[AccountId, int]

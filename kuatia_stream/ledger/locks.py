@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from kuatia_core import AccountId, CommitEnvelope, CreateBook, Reverse
+from kuatia_core import DEFAULT_BOOK, AccountId, Commit, CommitEnvelope, CreateBook, Reverse
 from kuatia_core.planning.requests import Request, reversal_key, unpinned_key
 from kuatia_core.planning.writes import Writes
 
@@ -27,7 +27,7 @@ class Locks(NamedTuple):
 
 
 def names_of(requests: Iterable[Request]) -> Iterator[str]:
-    """Every name that these requests could write, however they are decided."""
+    """Every name that these requests could write or miss, however they are decided."""
     for request in requests:
         yield request.key
         match request.action:
@@ -35,6 +35,10 @@ def names_of(requests: Iterable[Request]) -> Iterator[str]:
                 yield reversal_key(transfer_id)
             case CommitEnvelope(envelope=envelope):
                 yield unpinned_key(envelope.id)
+                if envelope.book != DEFAULT_BOOK:
+                    yield _book_name(envelope.book)
+            case Commit(transfer=transfer) if transfer.book != DEFAULT_BOOK:
+                yield _book_name(transfer.book)
             case CreateBook(book=book):
                 yield _book_name(book.id)
 

@@ -8,7 +8,9 @@ from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import PendingSaga, SagaPhase
 
 
-async def write(unit: UnitOfWork, saga: PendingSaga, writes: Writes, *, resuming: bool = False) -> None:
+async def write(
+    unit: UnitOfWork, saga: PendingSaga, writes: Writes, *, atomic: bool, resuming: bool = False
+) -> None:
     """Spend, create, record, and drop the saga's record. The caller holds the locks.
 
     A row that is already there means that another saga came first, unless this one is `resuming`.
@@ -35,9 +37,13 @@ async def write(unit: UnitOfWork, saga: PendingSaga, writes: Writes, *, resuming
             "transfers",
         )
         expect(await unit.insert_postings(writes.postings), len(writes.postings), InvariantBroken, "postings")
-    # Whoever can read an outcome can read its effects.
-    expect(await unit.save_outcomes(writes.outcomes), len(writes.outcomes), AlreadyExists, "outcomes")
+    # Whoever can read an outcome must find all its effects, so outcomes come last. Where everything
+    # appears at once, events do instead: numbering them takes a lock that the whole ledger shares.
+    if atomic:
+        expect(await unit.save_outcomes(writes.outcomes), len(writes.outcomes), AlreadyExists, "outcomes")
     expect(await unit.append_events(writes.events, timestamp), len(writes.events), InvariantBroken, "events")
+    if not atomic:
+        expect(await unit.save_outcomes(writes.outcomes), len(writes.outcomes), AlreadyExists, "outcomes")
     if not await unit.delete_saga(saga.reservation):
         raise InvariantBroken(f"saga {saga.reservation} lost its record while it held the lock on it")
 
@@ -65,5 +71,5 @@ async def roll_forward(store: Store, reservation: int) -> bool:
         if saga.writes is None:
             raise InvariantBroken(f"saga {reservation} is finalizing, but its record does not say what")
         await unit.lock_accounts(*Locks.of_writes(saga.writes))
-        await write(unit, saga, saga.writes, resuming=True)
+        await write(unit, saga, saga.writes, atomic=store.atomic, resuming=True)
         return True

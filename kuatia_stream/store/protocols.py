@@ -212,9 +212,12 @@ class UnitOfWork(Primitives, Protocol):
     ) -> dict[AccountId, int]:
         """Lock in ascending order, and return the version of each account that exists.
 
-        `names` are unique keys that the unit may write. An atomic store need not lock those, nor accounts
-        that do not exist: of two writers, one finds a row skipped and rolls back.
+        `names` are unique keys that the unit may write. An atomic store need not lock those: of two
+        writers, one finds a row skipped and rolls back. Nor need it lock accounts that do not exist.
         """
+
+    async def lock_creation(self) -> None:
+        """Keep others from creating an account or a book, since there may be no row to lock."""
 
 
 class Store(Primitives, Protocol):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from kuatia_core.commands import Outcome
-from kuatia_core.ids import AccountId, Holding, ReservationId
+from kuatia_core.ids import DEFAULT_BOOK, AccountId, BookId, Holding, ReservationId
 from kuatia_core.money import Cent
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.working_set import WorkingSet
@@ -31,6 +31,17 @@ class BatchPlan:
     def payers(self) -> set[AccountId]:
         postings = self.state.postings
         return {postings[posting_id].owner for posting_id in self.writes.inputs}
+
+    @property
+    def absent_accounts(self) -> list[AccountId]:
+        """Those that the store did not hold."""
+        return [account for account, version in self.state.stored_versions.items() if version is None]
+
+    @property
+    def absent_books(self) -> list[BookId]:
+        """Those that the store did not hold, but for the default book, which is needed by nobody."""
+        missed = [id for id, book in self.state.books.items() if book is None and id != DEFAULT_BOOK]
+        return missed + [book.id for book in self.writes.books]
 
     def stands(self, versions: Mapping[AccountId, int], balances: Mapping[Holding, Cent]) -> bool:
         """Whether each command would have the same outcome if it were decided now.

@@ -41,6 +41,9 @@ class _Unit(MemoryPrimitives, UnitOfWork):
         await self.lock("name", sorted(names))
         return {account.id: account.version for account in await self.get_accounts(ids)}
 
+    async def lock_creation(self) -> None:
+        await self.lock("creation", [0])
+
     async def lock(self, kind: str, keys: Iterable[int | str]) -> None:
         for key in keys:
             if (kind, key) not in self._held:

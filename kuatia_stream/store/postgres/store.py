@@ -53,6 +53,9 @@ class _Transaction(_Primitives, UnitOfWork):
     ) -> dict[AccountId, int]:
         return dict(await self._rows(accounts.SQL["lock_accounts"], list(ids))) if ids else {}
 
+    async def lock_creation(self) -> None:
+        await self._rows(_SQL["lock_creation"])
+
 
 class PostgresStore(_Primitives, Store):
     """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""

@@ -1,6 +1,6 @@
 -- name: lock_migrations
 -- The key is "kuatia" in ASCII.
-SELECT pg_advisory_xact_lock(118156185528673);
+SELECT pg_advisory_xact_lock(118151890364769);
 
 -- name: create_schema
 CREATE SCHEMA IF NOT EXISTS kuatia;

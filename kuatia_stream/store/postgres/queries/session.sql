@@ -31,6 +31,10 @@ RETURNING partition, epoch;
 -- name: lock_partitions
 SELECT partition, epoch FROM kuatia.partitions WHERE partition = ANY($1::integer[]) ORDER BY partition FOR SHARE;
 
+-- name: lock_creation
+-- The key is "kuatiac" in ASCII.
+SELECT pg_advisory_xact_lock(30246883933380963);
+
 -- name: list_partitions
 SELECT partition, epoch, worker, (date_part('epoch', claimed_at) * 1000)::bigint
 FROM kuatia.partitions
