@@ -30,6 +30,7 @@ REJECTIONS = {
     "book_not_found": core.BookNotFound(7),
     "book_already_exists": core.BookAlreadyExists(7),
     "compensation_failed": core.CompensationFailed(core.Overflow(64), core.AccountFrozen(1), (HASH,)),
+    "step_failed": core.StepFailed(1, "card declined"),
     "command_id_reused": core.CommandIdReused(),
     "invalid_command": core.InvalidCommand("amount", "must be {braces} and é"),
 }

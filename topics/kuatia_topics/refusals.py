@@ -1,6 +1,5 @@
 """Turns what pydantic found wrong into one `InvalidCommand`, in the words of the wire."""
 
-import re
 from collections.abc import Sequence
 from typing import Final
 
@@ -9,14 +8,12 @@ from pydantic_core import ErrorDetails
 
 from kuatia_core import InvalidCommand
 from kuatia_topics.strict_json import REPEATED, WHOLE_RECORD
-from kuatia_topics.values import QUOTED_LENGTH_MAX, quoted
+from kuatia_topics.values import path_part, quoted
 
-_PLAIN_KEY: Final = re.compile(rf"[A-Za-z0-9_]{{1,{QUOTED_LENGTH_MAX}}}")
 _REASONS: Final = {
     "missing": "is missing",
     "extra_forbidden": "is not a known field",
-    "invalid_key": "is not a known field",
-    "string_unicode": "has a key with a lone surrogate",
+    "string_unicode": "holds a lone surrogate",
     "model_type": "must be an object",
     "model_attributes_type": "must be an object",
     "list_type": "must be an array",
@@ -39,9 +36,7 @@ def explain(error: ValidationError) -> InvalidCommand:
         if not isinstance(found, dict):
             return InvalidCommand(_spell(path), "must be an object")
         path, found = [*path, tag], found.get(tag)
-    elif context.get("within") is not None:
-        path = [*path, context["within"]]
-    return InvalidCommand(_spell(path), _reason(fault, found))
+    return InvalidCommand(_spell(path, context.get("within", "")), _reason(fault, found))
 
 
 def _reason(fault: ErrorDetails, found: object) -> str:
@@ -64,11 +59,5 @@ def _without_tags(location: Sequence[str | int]) -> list[str | int]:
     return path
 
 
-def _spell(path: Sequence[str | int]) -> str:
-    return "".join(map(_spell_part, path)).removeprefix(".") or WHOLE_RECORD
-
-
-def _spell_part(part: str | int) -> str:
-    if isinstance(part, int):
-        return f"[{part}]"
-    return f".{part}" if _PLAIN_KEY.fullmatch(part) else f"[{quoted(part)}]"
+def _spell(path: Sequence[str | int], within: str = "") -> str:
+    return ("".join(map(path_part, path)) + within).removeprefix(".") or WHOLE_RECORD

@@ -39,7 +39,7 @@ class _Nesting:
 
     def feed(self, chunk: bytes) -> None:
         unescaped = (self._open_escape + chunk).replace(b"\\\\", b"").replace(b'\\"', b"")
-        self._open_escape = b"\\" if unescaped.endswith(b"\\") and chunk.endswith(b"\\") else b""
+        self._open_escape = b"\\" if unescaped.endswith(b"\\") else b""
         pieces = unescaped.split(b'"')
         structure = b"".join(pieces[self.in_string :: 2])
         self.in_string ^= len(pieces) % 2 == 0

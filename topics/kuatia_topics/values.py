@@ -4,6 +4,7 @@ The rules are pydantic-core schemas rather than validator functions, so that che
 calls back into Python.
 """
 
+import re
 from typing import Annotated, Any, Final, TypeAlias
 
 from pydantic import AfterValidator, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
@@ -15,8 +16,9 @@ from kuatia_core import MONEY_128
 from kuatia_core.accounts import USER_FLAGS
 from kuatia_core.limits import NAME_LENGTH_MAX
 
-QUOTED_LENGTH_MAX: Final = 60
-NAME_PATTERN: Final = r"^[^\u0000-\u001f\u007f-\u009f]*$"
+_QUOTED_LENGTH_MAX: Final = 60
+_NAME_PATTERN: Final = r"^[^\u0000-\u001f\u007f-\u009f]*$"
+_PLAIN_KEY: Final = re.compile(rf"[A-Za-z0-9_]{{1,{_QUOTED_LENGTH_MAX}}}")
 _HASH_PATTERN: Final = "^[0-9a-fA-F]{64}$"
 _INTEGER_PATTERN: Final = "^-?[0-9]+$"
 _EXACT_IN_A_DOUBLE: Final = 1 << 53
@@ -24,12 +26,22 @@ _EXACT_IN_A_DOUBLE: Final = 1 << 53
 
 def quoted(text: str) -> str:
     """A sender's text, made fit for an error message: short, printable and encodable."""
-    return repr(text) if len(text) <= QUOTED_LENGTH_MAX else f"{text[:QUOTED_LENGTH_MAX]!r}..."
+    return repr(text) if len(text) <= _QUOTED_LENGTH_MAX else f"{text[:_QUOTED_LENGTH_MAX]!r}..."
+
+
+def path_part(part: str | int) -> str:
+    """One step of a field's path, such as `.amount`, `[0]` or `['a key']`."""
+    if isinstance(part, int):
+        return f"[{part}]"
+    return f".{part}" if _PLAIN_KEY.fullmatch(part) else f"[{quoted(part)}]"
 
 
 def refusal(reason: str, within: str | None = None) -> PydanticCustomError:
     """What a validator raises. `within` names the key at fault inside the value being validated."""
-    return PydanticCustomError("refused", "{reason}", {"reason": reason, "within": within})
+    # Spelled here, since pydantic fails on a context that holds a lone surrogate.
+    return PydanticCustomError(
+        "refused", "{reason}", {"reason": reason, "within": "" if within is None else path_part(within)}
+    )
 
 
 def optional(description: str, default: object = None) -> Any:
@@ -105,7 +117,7 @@ Name: TypeAlias = Annotated[
     str,
     _text(
         f"must be text of 1 to {NAME_LENGTH_MAX} characters, none a control character or a lone surrogate",
-        NAME_PATTERN,
+        _NAME_PATTERN,
         1,
         NAME_LENGTH_MAX,
     ),

@@ -1,0 +1,119 @@
+"""A command of every shape as a producer would write it, beside what it means."""
+
+import json
+
+import kuatia_core as core
+from kuatia_core import Movement, Transfer
+
+HASH = bytes(range(32))
+HEX = HASH.hex()
+PAY = {"kind": "pay", "from": "1", "to": "2", "asset": 840, "amount": "2500"}
+DEPOSIT = {"kind": "deposit", "to": "1", "asset": 840, "amount": "100", "external": "99"}
+WITHDRAW = {"kind": "withdraw", "from": "2", "asset": 840, "amount": "5", "external": "99"}
+PAID = Movement(1, 2, 840, 2500)
+DEPOSITED = (Movement(99, 99, 840, -100), Movement(99, 1, 840, 100))
+ENVELOPE = core.Envelope(
+    (core.PostingId(HASH, 1),), (core.NewPosting(2, 840, 75, 1),), (core.AccountSnapshotId(2, HASH),)
+)
+ENVELOPE_FIELDS = {
+    "consumes": [{"transfer": HEX, "index": 1}],
+    "creates": [{"owner": "2", "asset": 840, "value": "75", "payer": "1"}],
+    "account_snapshots": [{"account": "2", "snapshot_id": HEX}],
+}
+
+
+def message(command_type, **fields):
+    return {"type": command_type, "command_id": "c"} | fields
+
+
+def commit(*movements, **fields):
+    return message("commit", movements=list(movements), **fields)
+
+
+def account(**fields):
+    return message("create_account", account={"id": "1", "policy": "no_overdraft"} | fields)
+
+
+def book(**fields):
+    return message("create_book", book={"id": "7", "name": "fx"} | fields)
+
+
+def envelope(**fields):
+    return message("commit_envelope", envelope=ENVELOPE_FIELDS | fields)
+
+
+def record(fields):
+    return fields if fields is None or isinstance(fields, bytes) else json.dumps(fields).encode()
+
+
+# A name, then the message, its meaning and its key.
+EXAMPLES = {
+    "account": (account(), core.CreateAccount("c", core.Account(1)), b"1"),
+    "capped account": (
+        account(id="-2", policy="capped_overdraft", floor="-5000", flags=256, book="7"),
+        core.CreateAccount(
+            "c", core.Account(-2, core.AccountPolicy.capped_overdraft(-5000), flags=256, book=7)
+        ),
+        b"-2",
+    ),
+    "account with nulls": (
+        account(flags=None, book=None, user_data=None, metadata=None),
+        core.CreateAccount("c", core.Account(1)),
+        b"1",
+    ),
+    "book": (
+        book(allowed_assets=[840], allowed_flags=256, allowed_accounts=["1"]),
+        core.CreateBook("c", core.Book(7, "fx", core.BookPolicy([840], 256, [1]))),
+        None,
+    ),
+    "pay": (commit(PAY), core.Commit("c", Transfer((PAID,))), b"1"),
+    "numbers spelled the other way": (
+        commit(PAY | {"from": 1, "to": "002", "asset": "840", "amount": 2500}),
+        core.Commit("c", Transfer((PAID,))),
+        b"1",
+    ),
+    "deposit": (commit(DEPOSIT, PAY), core.Commit("c", Transfer((*DEPOSITED, PAID))), b"1"),
+    "withdraw": (commit(WITHDRAW), core.Commit("c", Transfer((Movement(2, 99, 840, 5),))), b"2"),
+    "movement": (
+        commit(PAY | {"kind": "movement", "amount": "-3"}),
+        core.Commit("c", Transfer((Movement(1, 2, 840, -3),))),
+        b"1",
+    ),
+    "no movements": (commit(), core.Commit("c", Transfer()), None),
+    "attachments": (
+        commit(
+            PAY,
+            book="7",
+            user_data={"d128": "1", "d32": None},
+            metadata={"\0": "é\0", "": {"base64": "/w=="}},
+        ),
+        core.Commit("c", Transfer((PAID,), 7, core.UserData(1), {"\0": b"\xc3\xa9\0", "": b"\xff"})),
+        b"1",
+    ),
+    "envelope": (envelope(), core.CommitEnvelope("c", ENVELOPE), b"1"),
+    "envelope without an id": (
+        {"type": "commit_envelope", "envelope": ENVELOPE_FIELDS},
+        core.CommitEnvelope(ENVELOPE.id.hex(), ENVELOPE),
+        b"1",
+    ),
+    "envelope without a payer": (
+        envelope(consumes=[], creates=[{"owner": "2", "asset": 1, "value": "0"}], account_snapshots=None),
+        core.CommitEnvelope("c", core.Envelope(creates=(core.NewPosting(2, 1, 0),))),
+        b"2",
+    ),
+    "reverse": (message("reverse", transfer_id=HEX.upper()), core.Reverse("c", HASH), None),
+    "refund": (
+        message("reverse", transfer_id=HEX, mode="value"),
+        core.Reverse("c", HASH, core.ReverseMode.VALUE),
+        None,
+    ),
+    "consolidate": (message("consolidate", account="2", asset=840), core.Consolidate("c", 2, 840), b"2"),
+    "freeze": (message("freeze", account="0"), core.Freeze("c", 0), b"0"),
+    "unfreeze": (message("unfreeze", account="1"), core.Unfreeze("c", 1), b"1"),
+    "close": (message("close", account="1"), core.Close("c", 1), b"1"),
+    "saga": (
+        message("saga", steps=[DEPOSIT, PAY]),
+        core.RunSaga("c", (Transfer(DEPOSITED), Transfer((PAID,)))),
+        b"1",
+    ),
+}

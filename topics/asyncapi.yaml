@@ -1,0 +1,1143 @@
+# Written by generate_contract.py. Change the models, not this file.
+asyncapi: 3.0.0
+info:
+  title: Kuatia Stream
+  version: 1.0.0
+  description: An append-only, multi-asset ledger. `send` and `receive` are from its side.
+  license:
+    name: Apache-2.0
+defaultContentType: application/json
+channels:
+  commands:
+    address: '{prefix}.commands'
+    description: Commands of at most 1 MiB. Each takes effect once, however often it is sent.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      command:
+        $ref: '#/components/messages/command'
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+          retention.ms: 1209600000
+          max.message.bytes: 2097152
+        bindingVersion: 0.5.0
+  receipts:
+    address: '{prefix}.receipts'
+    description: A receipt for each command that was read, at least once.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      receipt:
+        $ref: '#/components/messages/receipt'
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+          retention.ms: 1209600000
+          max.message.bytes: 8454144
+        bindingVersion: 0.5.0
+  events:
+    address: '{prefix}.events'
+    description: The ledger's log. A read_committed consumer sees each event once, `seq` rising in each partition.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      event:
+        $ref: '#/components/messages/event'
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+          retention.ms: -1
+          max.message.bytes: 8454144
+        bindingVersion: 0.5.0
+  dead-letters:
+    address: '{prefix}.dead-letters'
+    description: Each record that was no valid command, with its bytes as they came, at least once.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      dead-letter:
+        $ref: '#/components/messages/dead-letter'
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+          retention.ms: 7776000000
+          max.message.bytes: 8454144
+        bindingVersion: 0.5.0
+  balances:
+    address: '{prefix}.balances'
+    description: The latest balance of each account in each asset. Compacted.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      balance:
+        $ref: '#/components/messages/balance'
+    bindings:
+      kafka:
+        partitions: 12
+        topicConfiguration:
+          cleanup.policy:
+          - compact
+          max.message.bytes: 8454144
+        bindingVersion: 0.5.0
+operations:
+  receive-commands:
+    action: receive
+    channel:
+      $ref: '#/channels/commands'
+    reply:
+      channel:
+        $ref: '#/channels/receipts'
+  send-receipts:
+    action: send
+    channel:
+      $ref: '#/channels/receipts'
+  send-events:
+    action: send
+    channel:
+      $ref: '#/channels/events'
+  send-dead-letters:
+    action: send
+    channel:
+      $ref: '#/channels/dead-letters'
+  send-balances:
+    action: send
+    channel:
+      $ref: '#/channels/balances'
+components:
+  parameters:
+    prefix:
+      description: KUATIA_TOPIC_PREFIX
+      default: kuatia
+  messages:
+    command:
+      payload:
+        $ref: '#/components/schemas/CommandMessage'
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The id of the account that the command debits first, creates or changes. Any key is safe.
+          bindingVersion: 0.5.0
+    receipt:
+      payload:
+        $ref: '#/components/schemas/ReceiptMessage'
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The key of the command's record.
+          bindingVersion: 0.5.0
+    event:
+      payload:
+        $ref: '#/components/schemas/EventMessage'
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The id of the event's first account.
+          bindingVersion: 0.5.0
+    dead-letter:
+      contentType: application/octet-stream
+      headers:
+        type: object
+        properties:
+          kuatia.error.code:
+            type: string
+            description: Always `invalid_command`.
+          kuatia.error.field:
+            type: string
+            description: The field at fault, or `command` for the record as a whole.
+          kuatia.error.message:
+            type: string
+            description: The field and the cause, for people.
+          kuatia.origin.topic:
+            type: string
+            description: The topic that the record was read from.
+          kuatia.origin.partition:
+            type: string
+            description: Its partition there, in decimal.
+          kuatia.origin.offset:
+            type: string
+            description: Its offset there, in decimal.
+          kuatia.truncated:
+            type: string
+            description: 'Only on a dead letter that was cut: the bytes that its value had, in decimal.'
+      payload:
+        type: string
+        format: binary
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The key of the unusable record.
+          bindingVersion: 0.5.0
+    balance:
+      payload:
+        $ref: '#/components/schemas/BalanceMessage'
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: '`<account>:<asset>`'
+          bindingVersion: 0.5.0
+  schemas:
+    CommandMessage:
+      title: CommandMessage
+      oneOf:
+      - $ref: '#/components/schemas/CreateAccountMessage'
+      - $ref: '#/components/schemas/CreateBookMessage'
+      - $ref: '#/components/schemas/CommitMessage'
+      - $ref: '#/components/schemas/CommitEnvelopeMessage'
+      - $ref: '#/components/schemas/ReverseMessage'
+      - $ref: '#/components/schemas/ConsolidateMessage'
+      - $ref: '#/components/schemas/FreezeMessage'
+      - $ref: '#/components/schemas/UnfreezeMessage'
+      - $ref: '#/components/schemas/CloseMessage'
+      - $ref: '#/components/schemas/SagaMessage'
+    AccountFields:
+      additionalProperties: false
+      description: A new account. `floor` goes with the policy `capped_overdraft`, and with no other.
+      else:
+        properties:
+          floor:
+            type: 'null'
+      if:
+        properties:
+          policy:
+            const: capped_overdraft
+      properties:
+        id:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        policy:
+          $ref: '#/components/schemas/PolicyKind'
+        floor:
+          anyOf:
+          - $comment: From -170141183460469231731687303715884105728 to 0.
+            maximum: 0
+            pattern: ^(-[0-9]+|0+)$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        flags:
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        book:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        user_data:
+          anyOf:
+          - $ref: '#/components/schemas/UserDataFields'
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - id
+      - policy
+      then:
+        properties:
+          floor:
+            not:
+              type: 'null'
+        required:
+        - floor
+      title: AccountFields
+      type: object
+    BookFields:
+      additionalProperties: false
+      description: A new book. A restriction that is left out or empty restricts nothing.
+      properties:
+        id:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        name:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        allowed_assets:
+          anyOf:
+          - items:
+              $comment: From 0 to 4294967295.
+              maximum: 4294967295
+              minimum: 0
+              pattern: ^-?[0-9]+$
+              type:
+              - string
+              - integer
+            type: array
+          - type: 'null'
+        allowed_flags:
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        allowed_accounts:
+          anyOf:
+          - items:
+              $comment: From -9223372036854775808 to 9223372036854775807.
+              pattern: ^-?[0-9]+$
+              type:
+              - string
+              - integer
+            type: array
+          - type: 'null'
+      required:
+      - id
+      - name
+      title: BookFields
+      type: object
+    CloseMessage:
+      additionalProperties: false
+      description: Retires an account that holds no postings.
+      properties:
+        type:
+          const: close
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - type
+      - command_id
+      - account
+      title: CloseMessage
+      type: object
+    CommitEnvelopeMessage:
+      additionalProperties: false
+      description: Commits an envelope. Without a `command_id`, the envelope's own ID serves as one.
+      properties:
+        type:
+          const: commit_envelope
+          type: string
+        command_id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+            type: string
+          - type: 'null'
+        envelope:
+          $ref: '#/components/schemas/EnvelopeFields'
+      required:
+      - type
+      - envelope
+      title: CommitEnvelopeMessage
+      type: object
+    CommitMessage:
+      additionalProperties: false
+      description: 'Commits one transfer: all of its movements, or none.'
+      properties:
+        type:
+          const: commit
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        movements:
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/PayMovement'
+            - $ref: '#/components/schemas/DepositMovement'
+            - $ref: '#/components/schemas/WithdrawMovement'
+            - $ref: '#/components/schemas/RawMovement'
+          maxItems: 1000
+          type: array
+        book:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        user_data:
+          anyOf:
+          - $ref: '#/components/schemas/UserDataFields'
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - movements
+      title: CommitMessage
+      type: object
+    ConsolidateMessage:
+      additionalProperties: false
+      description: Merges an account's live postings of one asset. No balance changes.
+      properties:
+        type:
+          const: consolidate
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - type
+      - command_id
+      - account
+      - asset
+      title: ConsolidateMessage
+      type: object
+    CreateAccountMessage:
+      additionalProperties: false
+      description: Opens an account.
+      properties:
+        type:
+          const: create_account
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $ref: '#/components/schemas/AccountFields'
+      required:
+      - type
+      - command_id
+      - account
+      title: CreateAccountMessage
+      type: object
+    CreateBookMessage:
+      additionalProperties: false
+      description: Creates a book, which gates the assets and accounts of the transfers that name it.
+      properties:
+        type:
+          const: create_book
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        book:
+          $ref: '#/components/schemas/BookFields'
+      required:
+      - type
+      - command_id
+      - book
+      title: CreateBookMessage
+      type: object
+    DepositMovement:
+      additionalProperties: false
+      description: Brings a positive amount into the ledger, against an external account.
+      properties:
+        kind:
+          const: deposit
+          type: string
+        to:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          $comment: From 1 to 170141183460469231731687303715884105727.
+          minimum: 1
+          pattern: ^0*[1-9][0-9]*$
+          type:
+          - string
+          - integer
+        external:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - kind
+      - to
+      - asset
+      - amount
+      - external
+      title: DepositMovement
+      type: object
+    EnvelopeFields:
+      additionalProperties: false
+      description: Exactly which postings a transfer spends and makes.
+      properties:
+        consumes:
+          items:
+            $ref: '#/components/schemas/PostingIdFields'
+          maxItems: 5000
+          type: array
+        creates:
+          items:
+            $ref: '#/components/schemas/NewPostingFields'
+          maxItems: 5000
+          type: array
+        account_snapshots:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/SnapshotFields'
+            type: array
+          - type: 'null'
+        book:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        user_data:
+          anyOf:
+          - $ref: '#/components/schemas/UserDataFields'
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - consumes
+      - creates
+      title: EnvelopeFields
+      type: object
+    FreezeMessage:
+      additionalProperties: false
+      description: Keeps an account out of all transfers.
+      properties:
+        type:
+          const: freeze
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - type
+      - command_id
+      - account
+      title: FreezeMessage
+      type: object
+    NewPostingFields:
+      additionalProperties: false
+      description: A posting to create. `payer` is a label.
+      properties:
+        owner:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        value:
+          $comment: From -170141183460469231731687303715884105728 to 170141183460469231731687303715884105727.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        payer:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+      required:
+      - owner
+      - asset
+      - value
+      title: NewPostingFields
+      type: object
+    PayMovement:
+      additionalProperties: false
+      description: Moves a positive amount between two accounts.
+      properties:
+        kind:
+          const: pay
+          type: string
+        from:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        to:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          $comment: From 1 to 170141183460469231731687303715884105727.
+          minimum: 1
+          pattern: ^0*[1-9][0-9]*$
+          type:
+          - string
+          - integer
+      required:
+      - kind
+      - from
+      - to
+      - asset
+      - amount
+      title: PayMovement
+      type: object
+    PolicyKind:
+      description: The five policies, in the order of their canonical tags.
+      enum:
+      - no_overdraft
+      - capped_overdraft
+      - uncapped_overdraft
+      - system
+      - external
+      title: PolicyKind
+      type: string
+    PostingIdFields:
+      additionalProperties: false
+      description: The transfer that created a posting, and the posting's place in its `creates`.
+      properties:
+        transfer:
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        index:
+          $comment: From 0 to 65535.
+          maximum: 65535
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - transfer
+      - index
+      title: PostingIdFields
+      type: object
+    RawMovement:
+      additionalProperties: false
+      description: Moves an amount of any sign.
+      properties:
+        kind:
+          const: movement
+          type: string
+        from:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        to:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          $comment: From -170141183460469231731687303715884105728 to 170141183460469231731687303715884105727.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - kind
+      - from
+      - to
+      - asset
+      - amount
+      title: RawMovement
+      type: object
+    ReverseMessage:
+      additionalProperties: false
+      description: Undoes a transfer, once. The mode is `exact` unless it is given.
+      properties:
+        type:
+          const: reverse
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        transfer_id:
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        mode:
+          anyOf:
+          - $ref: '#/components/schemas/ReverseMode'
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - transfer_id
+      title: ReverseMessage
+      type: object
+    ReverseMode:
+      description: '`EXACT` spends the very postings that a transfer made; `VALUE` pays its net changes back.'
+      enum:
+      - exact
+      - value
+      title: ReverseMode
+      type: string
+    SagaMessage:
+      additionalProperties: false
+      description: Commits each step as a transfer of its own. If one is rejected, the earlier ones are reversed.
+      properties:
+        type:
+          const: saga
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        steps:
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/PayMovement'
+            - $ref: '#/components/schemas/DepositMovement'
+            - $ref: '#/components/schemas/WithdrawMovement'
+            - $ref: '#/components/schemas/RawMovement'
+          maxItems: 100
+          minItems: 1
+          type: array
+      required:
+      - type
+      - command_id
+      - steps
+      title: SagaMessage
+      type: object
+    SnapshotFields:
+      additionalProperties: false
+      description: The version that an account must still be at.
+      properties:
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        snapshot_id:
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+      required:
+      - account
+      - snapshot_id
+      title: SnapshotFields
+      type: object
+    UnfreezeMessage:
+      additionalProperties: false
+      description: Lets a frozen account take part again.
+      properties:
+        type:
+          const: unfreeze
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - type
+      - command_id
+      - account
+      title: UnfreezeMessage
+      type: object
+    UserDataFields:
+      additionalProperties: false
+      description: Three unsigned numbers that the ledger stores and never acts on.
+      properties:
+        d128:
+          anyOf:
+          - $comment: From 0 to 340282366920938463463374607431768211455.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        d64:
+          anyOf:
+          - $comment: From 0 to 18446744073709551615.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        d32:
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+      title: UserDataFields
+      type: object
+    WithdrawMovement:
+      additionalProperties: false
+      description: Sends a positive amount out of the ledger, to an external account.
+      properties:
+        kind:
+          const: withdraw
+          type: string
+        from:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          $comment: From 1 to 170141183460469231731687303715884105727.
+          minimum: 1
+          pattern: ^0*[1-9][0-9]*$
+          type:
+          - string
+          - integer
+        external:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+      required:
+      - kind
+      - from
+      - asset
+      - amount
+      - external
+      title: WithdrawMovement
+      type: object
+    ReceiptMessage:
+      title: ReceiptMessage
+      description: The answer to one record of the commands topic.
+      properties:
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        status:
+          enum:
+          - committed
+          - rejected
+          type: string
+        transfer_id:
+          description: Present where a transfer was made.
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        transfer_ids:
+          description: A saga's transfers; after `compensation_failed`, those that still stand.
+          items:
+            maxLength: 64
+            minLength: 64
+            pattern: ^[0-9a-fA-F]{64}$
+            type: string
+          type: array
+        duplicate:
+          description: Whether the outcome was settled before this record was read.
+          type: boolean
+        error:
+          $ref: '#/components/schemas/ReceiptError'
+          description: Present if the command was rejected.
+        partition:
+          $comment: From 0 to 9223372036854775807.
+          description: The partition of the record that this receipt answers.
+          minimum: 0
+          type: integer
+        offset:
+          $comment: From 0 to 9223372036854775807.
+          description: The offset of the record that this receipt answers.
+          minimum: 0
+          type: integer
+      required:
+      - command_id
+      - status
+      - duplicate
+      - partition
+      - offset
+      type: object
+    ReceiptError:
+      additionalProperties: true
+      description: Why a command was rejected. Each code adds detail fields of its own.
+      properties:
+        code:
+          description: Names the rule that was broken. Programs should act on this.
+          type: string
+        message:
+          description: The cause, for people. Its wording may change between releases.
+          type: string
+      required:
+      - code
+      - message
+      title: ReceiptError
+      type: object
+    EventMessage:
+      title: EventMessage
+      description: 'One entry of the ledger''s log: a committed transfer, or a new version of an account.'
+      properties:
+        seq:
+          $comment: From 0 to 9223372036854775807.
+          description: Starts at 1 and has no gaps.
+          minimum: 0
+          type: integer
+        timestamp:
+          $comment: From 0 to 9223372036854775807.
+          description: Unix milliseconds.
+          minimum: 0
+          type: integer
+        type:
+          $ref: '#/components/schemas/EventType'
+        transfer_id:
+          description: Of `transfer_committed`.
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        deltas:
+          description: 'Of `transfer_committed`: one for each account and asset, ascending.'
+          items:
+            $ref: '#/components/schemas/EventDelta'
+          type: array
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          description: Of the account events.
+          pattern: ^-?[0-9]+$
+          type: string
+        version:
+          $comment: From 0 to 9223372036854775807.
+          description: 'Of the account events: the new version.'
+          minimum: 0
+          type: integer
+      required:
+      - seq
+      - timestamp
+      - type
+      type: object
+    EventDelta:
+      description: A transfer's net effect on one balance.
+      properties:
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type: string
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
+        amount:
+          $comment: From -170141183460469231731687303715884105728 to 170141183460469231731687303715884105727.
+          pattern: ^-?[0-9]+$
+          type: string
+      required:
+      - account
+      - asset
+      - amount
+      title: EventDelta
+      type: object
+    EventType:
+      description: What an event reports.
+      enum:
+      - transfer_committed
+      - account_created
+      - account_frozen
+      - account_unfrozen
+      - account_closed
+      title: EventType
+      type: string
+    BalanceMessage:
+      title: BalanceMessage
+      description: The balance of one account in one asset, as far as the view has read the events.
+      properties:
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type: string
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
+        balance:
+          $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
+          pattern: ^-?[0-9]+$
+          type: string
+      required:
+      - account
+      - asset
+      - balance
+      type: object
