@@ -1,11 +1,13 @@
 """The commands of a CSV file: each row is a `commit` of one movement."""
 
 import csv
+import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any, Final
 
 from kuatia_core import InvalidCommand
-from kuatia_stream.command_files.csv_header import Header, column_names, split_cells
+from kuatia_stream.command_files.csv_header import NOTE, Header, column_names, split_cells
 from kuatia_stream.command_files.csv_numbers import AmountColumn, check_not_exponent, read_integer
 from kuatia_stream.command_files.faults import Fault
 from kuatia_stream.command_files.text import lines
@@ -17,6 +19,7 @@ ACCOUNT_COLUMNS: Final = {
     "withdraw": ("from", "external"),
     "movement": ("from", "to"),
 }
+_DIGITS: Final = re.compile(r"[0-9.]+")
 _EMPTY: Final = frozenset({"", "-", "null", "\\n", "na", "n/a", "#n/a", "nan", "none"})
 """What databases and data frames write for no value, in lower case."""
 
@@ -40,7 +43,7 @@ def read_csv(
                 continue
             if line == unended_line and len(cells) < min(narrowest_row or 0, len(header.names)):
                 raise InvalidCommand(
-                    "row", "is shorter than the others and has no end; is the file cut short?"
+                    "row", "is shorter than the others and has no line end; is the file cut short?"
                 )
             narrowest_row = min(narrowest_row or len(cells), len(cells))
             yield line, _command(_by_column(cells, header), amounts, line)
@@ -52,26 +55,31 @@ def read_csv(
 
 
 def _holds_no_command(cells: list[str], header: Header) -> bool:
-    """A blank row, a comment, or the header again where files were joined."""
+    """A blank row, a comment, a Markdown fence, or the header again where files were joined."""
     if not any(cells[1:]):
-        return not cells[0] or cells[0].startswith("#")
+        return not cells[0] or cells[0].startswith(("#", "```"))
     return not any(map(str.isdecimal, cells)) and column_names(cells) == header.names
 
 
 def _by_column(cells: list[str], header: Header) -> dict[str, str]:
-    if len(cells) > len(header.names) or "" in header.names:
-        for index, cell in enumerate(cells):
-            if cell and (index >= len(header.names) or not header.names[index]):
+    """The cells by name, unless one looks like the second half of an amount that its comma split."""
+    names = header.names
+    if len(cells) > len(names) or "" in names or NOTE in names:
+        for index, (name, cell) in enumerate(zip_longest(names, cells, fillvalue="")):
+            follows_amount = header.separator == "," and names[index - 1 : index] == ["amount"]
+            if cell and (not name or (name == NOTE and follows_amount and _DIGITS.fullmatch(cell))):
                 raise InvalidCommand(
                     f"cell {index + 1}",
-                    f"{quoted(cell)} has no column; is there an unquoted {header.separator!r} in a value?",
+                    f"{quoted(cell)} is out of place; is there an unquoted {header.separator!r} in a value?",
                 )
-    return dict(zip(header.names, cells, strict=False))
+    return dict(zip(names, cells, strict=False))
 
 
 def _command(row: dict[str, str], amounts: AmountColumn, line: int) -> dict[str, Any]:
     command_id, kind = _required(row, "command_id"), _required(row, "kind").lower()
     check_not_exponent("command_id", command_id)
+    if command_id.startswith(("# ", "// ")):
+        raise InvalidCommand("command_id", f"{quoted(command_id)} may be a row commented out; delete the row")
     if kind not in ACCOUNT_COLUMNS:
         raise InvalidCommand(
             "kind", f"must be one of {', '.join(ACCOUNT_COLUMNS)}, not {quoted(row['kind'])}"

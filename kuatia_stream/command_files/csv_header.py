@@ -7,10 +7,15 @@ from typing import Final, NamedTuple
 from kuatia_topics.values import quoted
 
 COLUMNS: Final = ("command_id", "kind", "from", "to", "asset", "amount", "external")
+NOTE: Final = "note"
+"""The name given to any column of notes for people, which are not sent."""
 SEPARATORS: Final = ",;\t|"
 
 _REQUIRED: Final = ("command_id", "kind", "asset", "amount")
-_BY_LETTERS: Final = {column.replace("_", ""): column for column in COLUMNS}
+_NOTE_NAMES: Final = ("note", "notes", "remark", "remarks", "comment", "comments")
+_BY_LETTERS: Final = {column.replace("_", ""): column for column in COLUMNS} | dict.fromkeys(
+    _NOTE_NAMES, NOTE
+)
 _NOT_LETTERS: Final = re.compile(r"[\W_]+")
 _KNOWN_NAMES_MIN: Final = 3
 _SPACE_AFTER_QUOTE: Final = re.compile(r'(?<=") +(?=[,;\t|]|$)')
@@ -24,7 +29,7 @@ class Header(NamedTuple):
 
     def faults(self) -> list[str]:
         known = ", ".join(COLUMNS)
-        unknown = dict.fromkeys(name for name in self.names if name and name not in COLUMNS)
+        unknown = dict.fromkeys(name for name in self.names if name not in (*COLUMNS, NOTE, ""))
         return [
             *(f"unknown column {quoted(name)}; the columns are {known}" for name in unknown),
             *(f"the column {name} is repeated" for name in COLUMNS if self.names.count(name) > 1),

@@ -45,7 +45,7 @@ def read_integer(field: str, text: str) -> str:
     if text.isdecimal() and text.isascii():
         return text
     if _DECIMAL_OR_GROUPED.fullmatch(text):
-        raise _ambiguous(field, text)
+        raise InvalidCommand(field, f"{quoted(text)} is ambiguous; write it as plain digits")
     whole, fraction, _ = _split(field, text)
     if fraction.strip("0"):
         raise InvalidCommand(field, f"{quoted(text)} is not a whole number")
@@ -73,7 +73,7 @@ class AmountColumn:
             return text + "0" * decimals
         if _DECIMAL_OR_GROUPED.fullmatch(text):
             if decimals < 3:
-                raise _ambiguous("amount", text)
+                raise _ambiguous(text)
             self._assumed.append((line, text))
             return text[:-4].removeprefix("+") + text[-3:].ljust(decimals, "0")
         whole, fraction, mark = _split("amount", text)
@@ -91,7 +91,7 @@ class AmountColumn:
         marks = (self._marks_shown - {None}) or {self._usual_mark}
         for line, text in self._assumed:
             if marks != {text[-4]}:
-                yield Fault(line, str(_ambiguous("amount", text)))
+                yield Fault(line, str(_ambiguous(text)))
 
 
 def _split(field: str, text: str) -> _Number:
@@ -108,11 +108,11 @@ def _split(field: str, text: str) -> _Number:
     return _Number(parts["sign"].removeprefix("+") + digits, parts["fraction"] or "", mark)
 
 
-def _ambiguous(field: str, text: str) -> InvalidCommand:
+def _ambiguous(text: str) -> InvalidCommand:
     return InvalidCommand(
-        field,
+        "amount",
         f"{quoted(text)} is ambiguous: {text[-4]!r} may separate thousands or decimals; "
-        f"write {text[:-4]}{text[-3:]} for the one, or {text}0 for the other",
+        f"write {text[:-4]}{text[-3:]} if thousands, or {text}0 if decimals",
     )
 
 

@@ -9,7 +9,7 @@ from kuatia_stream.command_files.faults import Fault
 from kuatia_topics.strict_json import DECODER
 
 _OPENING: Final = re.compile(r'\s*(\{\s*("|\'|\}|$)|\{\s*\w+\s*:|\[\s*([\[\]{"]|$))')
-_BETWEEN_COMMANDS: Final = re.compile(r"(?:[\s,\x1e]++|(?://|#)[^\n]*+)*+")
+_BETWEEN_COMMANDS: Final = re.compile(r"(?:[\s,\x1e]++|(?://|#|```)[^\n]*+)*+")
 _WINDOW_CHARACTERS: Final = 512
 
 
@@ -73,15 +73,19 @@ class _Cursor:
                     raise
                 size *= 4
             else:
+                if window.startswith(":", length):  # a key, of an object that has lost its brace
+                    raise JSONDecodeError("Expecting '{'", window, 0)
                 self.advance(length)
                 return value
 
     def skip_broken_value(self) -> bool:
-        """Go to the next line that opens an object at the same indentation, if there is one."""
-        indentation = self._text[self._position - self.column + 1 : self._position]
-        found = self._text.find(f"\n{indentation}{{", self._position)
+        """Go to the next line that can start a command, if there is one."""
+        text, position = self._text, self._position
+        indentation = text[position - self.column + 1 : position]
+        is_object = text.startswith("{", position)
+        found = text.find(f"\n{indentation}{{" if is_object or indentation else "\n", position)
         if found >= 0:
-            self.advance(found - self._position)
+            self.advance(found - position)
         return found >= 0
 
 

@@ -74,7 +74,7 @@ def _entries(text: str, decimals: int | None, faults: list[Fault]) -> tuple[Iter
             return read_json(text, start, faults), False
         if header := find_header(line):
             return read_csv(text, start, header, decimals, faults), True
-        if _LIKE_A_COMMAND.search(line) and not line.lstrip().startswith("//"):
+        if _LIKE_A_COMMAND.search(line) and not line.lstrip().startswith(("//", "# ")):
             faults.append(
                 Fault(number, "looks like a command, but is not JSON and has no CSV header above it")
             )

@@ -29,6 +29,8 @@ def decode_text(data: bytes, encoding: str | None) -> str:
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise unreadable(None, f"the file is {what}")
+    if encoding is not None:
+        _check_encoding(encoding)
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     chosen = marked or encoding or _recognise(data[:_SAMPLE_BYTES])
     try:
@@ -38,8 +40,6 @@ def decode_text(data: bytes, encoding: str | None) -> str:
         advice = "" if marked else "; name the file's encoding with --encoding (such as cp1252)"
         cause = f"byte 0x{data[error.start]:02x} is not {chosen} text{advice}"
         raise unreadable(before.count("\n") + 1, cause) from None
-    except (LookupError, ValueError):
-        raise unreadable(None, f"{quoted(chosen)} is not a known text encoding") from None
     # Files that were joined end to end have a mark at each joint.
     return _unify_line_ends(text).lstrip("\ufeff").replace("\n\ufeff", "\n").removesuffix(_DOS_END_OF_FILE)
 
@@ -52,6 +52,13 @@ def lines(text: str, start: int = 0) -> Iterator[str]:
             end = len(text)
         yield text[start:end]
         start = end + 1
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        b"\xff".decode(encoding, errors="replace")  # also fails for codecs that are not for files, like idna
+    except (LookupError, ValueError):
+        raise unreadable(None, f"{quoted(encoding)} is not a known text encoding") from None
 
 
 def _recognise(sample: bytes) -> str:
