@@ -1,0 +1,62 @@
+"""The audit's invariants, from the store's own reads, at every point of the event log."""
+
+from collections import defaultdict
+
+from kuatia_core import EventType, PostingStatus
+from kuatia_stream.store.records import HistoryQuery
+from tests.simulation.replica import Replica
+from tests.simulation.violation import require
+
+
+async def audit(store):
+    """Replay the log, compare every table with the result, and return that."""
+    require(not await store.list_saga_heads(), "leftovers", "a saga is still pending")
+    replica, statements = Replica(store.money), defaultdict(list)
+    replica.books = {book.id: book for book in await store.list_books()}
+    for seq, event in enumerate(await store.get_events_since(0, 1 << 30), start=1):
+        require(event.seq == seq, "events", "a gap before", event.seq)
+        if event.type is not EventType.TRANSFER_COMMITTED:
+            await _replay_account_event(store, replica, event)
+            continue
+        replica.apply(event.transfer_id, (await store.get_transfer(event.transfer_id)).envelope)
+        deltas = sorted((*holding, amount) for holding, amount in replica.changes[event.transfer_id].items())
+        require(list(event.deltas) == deltas, "events", "wrong deltas in", event)
+        for account, asset, amount in deltas:
+            statements[account].append((event.transfer_id, asset, amount, replica.balances[account, asset]))
+
+    accounts = await store.list_accounts()
+    require({a.id: a for a in accounts} == replica.accounts, "events", "an account version has no event")
+    for account in accounts:
+        await _compare_account(store, replica, account.id, statements[account.id])
+    return replica
+
+
+async def _replay_account_event(store, replica, event):
+    version = (await store.get_account_history(event.account))[event.version - 1]
+    if event.type is EventType.ACCOUNT_CREATED:
+        replica.open(version)
+    else:
+        replica.change(event.account, event.type)
+    require(replica.accounts[event.account] == version, "events", "the stored version differs from", event)
+
+
+async def _compare_account(store, replica, account, statement):
+    history = await store.query_history(HistoryQuery(account=account, limit=1 << 30))
+    entries = [(e.transfer.transfer_id, e.asset, e.amount, e.balance) for _, e in history]
+    require(entries == statement, "events", "transfers and events differ for account", account)
+
+    postings = await store.get_postings_by_account(account)
+    reserved = [
+        p for p in postings if p.reservation is not None or p.status is PostingStatus.PENDING_INACTIVE
+    ]
+    require(not reserved, "leftovers", "still reserved:", reserved)
+    stored = {p.id: (p.asset, p.value, p.status is PostingStatus.ACTIVE) for p in postings}
+    made = {
+        id: (p.asset, p.value, id in replica.live) for id, p in replica.postings.items() if p.owner == account
+    }
+    require(stored == made, "postings", "postings and envelopes differ for account", account)
+
+    sums = {p.asset: sum(replica.held_by(account, p.asset)) for p in postings}
+    require(
+        await store.get_account_balances(account) == sums, "balances", "not the sum of postings:", account
+    )

@@ -1,0 +1,73 @@
+"""The quick set of seeds. `python -m tests.simulation.run` runs as many as you like."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from tests.simulation.run import describe_failure
+from tests.simulation.simulate import simulate
+
+SEEDS = range(300)
+PATHS = [
+    "cancellations",
+    "crashes after a call",
+    "crashes before a call",
+    "duplicate receipts",
+    "faults after a call",
+    "faults before a call",
+    "fenced writes",
+    "merges",
+    "offsets rewound",
+    "outages",
+    "re-plans",
+    "rejected: command_id_reused",
+    "rejected: insufficient_funds",
+    "rejected: overdraft_exceeded",
+    "rejected: overflow",
+    "repeats under a new id",
+    "reservations that fell short",
+    "roll-forwards",
+    "saga steps undone: exact",
+    "saga steps undone: value",
+    "takeovers by a waiter",
+    "takeovers in recovery",
+    "unique keys lost",
+]
+
+
+@pytest.fixture(scope="module")
+def runs():
+    return [simulate(seed) for seed in SEEDS]
+
+
+def test_no_seed_breaks_a_promise(runs):
+    failed = [run for run in runs if run.broken_promise]
+    assert not [run.seed for run in failed], describe_failure(failed[0])
+
+
+def test_the_seeds_reach_every_hard_path(runs):
+    figures = sum((run.figures for run in runs), Counter())
+    assert [path for path in PATHS if not figures[path]] == []
+    assert len([name for name in figures if name.startswith("committed: ")]) == 10
+
+
+def test_each_seed_is_a_different_run(runs):
+    assert len({run.digest for run in runs}) == len(SEEDS)
+
+
+@pytest.mark.parametrize("hash_seed", ["1", "2"])
+def test_a_seed_replays_exactly_in_another_process(runs, hash_seed):
+    replay = subprocess.run(
+        [sys.executable, "-m", "tests.simulation.run", "--first-seed", "100", "--seeds", "20", "--trace"],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"PYTHONHASHSEED": hash_seed},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    digests = [line.split()[1] for line in replay.stdout.splitlines() if line.startswith("digest ")]
+    assert digests == [run.digest for run in runs[100:120]], replay.stderr

@@ -1,0 +1,215 @@
+"""Commands of every type over a few accounts, made up as the run goes, so they can name what it has made."""
+
+import asyncio
+from dataclasses import replace
+
+from kuatia_core import (
+    Account,
+    AccountPolicy,
+    Book,
+    BookPolicy,
+    Close,
+    Commit,
+    CommitEnvelope,
+    Consolidate,
+    CreateAccount,
+    CreateBook,
+    Envelope,
+    Freeze,
+    NewPosting,
+    PostingId,
+    Reverse,
+    ReverseMode,
+    RunSaga,
+    TransferBuilder,
+    Unfreeze,
+)
+
+_BANK = 99
+_MEMBER_FLAG = 1 << 8
+_NO_SUCH_HASH = bytes(32)
+
+
+class Workload:
+    def __init__(self, world):
+        self._world = world
+        self._random = random = world.random
+        self._accounts = range(1, world.conditions.accounts + 1)
+        self._theme = world.conditions.theme
+        self._sent = []
+        usual = {
+            self._payment: 10,
+            self._deposit: 4,
+            self._several_movements: 3,
+            self._saga: 1.5,
+            self._reversal: 3,
+            self._envelope: 3,
+            self._consolidation: 1,
+            self._freeze: 0.7,
+            self._unfreeze: 1.5,
+            self._close: 0.5,
+            self._late_account: 1,
+            self._book: 1,
+        }
+        usual |= {
+            "floors": {self._payment: 20, self._loan: 80},
+            "closing": {self._deposit: 20, self._close: 8, self._freeze: 8, self._unfreeze: 8},
+            "sagas": {self._saga: 8},
+        }.get(self._theme, {})
+        self._makers = list(usual)
+        self._weights = [weight * random.choice([0.1, 1, 1, 3]) for weight in usual.values()]
+
+    async def run(self):
+        world, random = self._world, self._random
+        await self._open_accounts()
+        for number in range(world.conditions.commands):
+            command = await self._next(f"c{number}")
+            self._sent.append(command)
+            for lane in random.sample(world.lanes, random.choice([1, 1, 1, 1, 1, 2])):
+                world.send(command, lane)
+            if random.random() < 0.2 or (self._theme == "floors" and number % 4 == 3):
+                await asyncio.sleep(random.expovariate(1 / 0.05))
+        world.all_sent = True
+        world.announce()
+
+    async def _open_accounts(self):
+        world, lane = self._world, self._random.choice(self._world.lanes)
+        world.send(CreateAccount("open bank", Account(_BANK, AccountPolicy.EXTERNAL)), lane)
+        for account in self._accounts:
+            world.send(CreateAccount(f"open {account}", self._new_account(account)), lane)
+        for account in self._accounts:
+            parts = [0, 0, 0, 1] if self._theme in ("floors", "closing") else [0, 1, 1, 3]
+            for part in range(self._random.choice(parts)):
+                deposit = TransferBuilder().deposit(account, self._asset(), self._amount(), _BANK).build()
+                world.send(Commit(f"fund {account}.{part}", deposit), lane)
+        if self._random.random() < 0.9:  # or else the first payments race the accounts
+            while lane.offset < len(lane.commands):  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+
+    async def _next(self, command_id):
+        random, draw = self._random, self._random.random()
+        if self._sent and draw < 0.2:
+            earlier = random.choice(self._sent[-3:])
+            if draw < 0.04:
+                return earlier
+            if draw < 0.14:
+                return replace(earlier, command_id=command_id)
+            command_id = earlier.command_id
+        [make] = random.choices(self._makers, self._weights)
+        return await make(command_id)
+
+    async def _payment(self, command_id):
+        return Commit(command_id, self._transfer(self._add_payment))
+
+    async def _loan(self, command_id):
+        """Every few commands meet a fresh floor. They reserve nothing, so only the lock parts them."""
+        asset, amount = 1 + len(self._sent) // 4, self._random.choice([20, 25, 26, 30, 50])
+        transfer = TransferBuilder().withdraw(1, asset, amount, _BANK)
+        return Commit(command_id, transfer.build())
+
+    async def _deposit(self, command_id):
+        return Commit(command_id, self._transfer(self._add_deposit))
+
+    async def _several_movements(self, command_id):
+        kinds = [self._add_payment] * 4 + [self._add_deposit] * 2 + [self._add_raw_movement]
+        return Commit(command_id, self._transfer(*self._random.choices(kinds, k=self._random.randint(1, 3))))
+
+    async def _saga(self, command_id):
+        kinds = self._random.choices(
+            [self._add_payment, self._add_deposit], [2, 1], k=self._random.randint(2, 3)
+        )
+        if self._random.random() < 0.4:
+            kinds[-1] = self._add_large_payment
+        return RunSaga(command_id, tuple(map(self._transfer, kinds)))
+
+    async def _reversal(self, command_id):
+        return Reverse(command_id, await self._recent_transfer(), self._random.choice(list(ReverseMode)))
+
+    async def _envelope(self, command_id):
+        random, store = self._random, self._world.store
+        transfer_id = await self._recent_transfer()
+        consumes = tuple(
+            PostingId(transfer_id, random.randrange(2)) for _ in range(random.choice([1, 1, 1, 2]))
+        )
+        creates = [
+            NewPosting(self._account(), posting.asset, posting.value, posting.owner)
+            for posting in await store.get_postings(consumes)
+        ]
+        if random.random() < 0.2:
+            consumes, asset, amount = (), self._asset(), random.choice([0, 10])
+            creates = [
+                NewPosting(self._account(), asset, -amount),
+                NewPosting(self._account(), asset, amount),
+            ]
+        if random.random() < 0.05:
+            creates = creates[1:]
+        pinned = await store.get_accounts([self._account()]) if random.random() < 0.4 else []
+        snapshots = tuple(account.snapshot for account in pinned)
+        return CommitEnvelope(command_id, Envelope(consumes, tuple(creates), snapshots))
+
+    async def _consolidation(self, command_id):
+        return Consolidate(command_id, self._random.choice([self._account(), _BANK]), self._asset())
+
+    async def _freeze(self, command_id):
+        return Freeze(command_id, self._account())
+
+    async def _unfreeze(self, command_id):
+        frozen = [account.id for account in await self._world.store.list_accounts() if account.is_frozen]
+        return Unfreeze(command_id, self._random.choice(frozen or self._accounts))
+
+    async def _close(self, command_id):
+        return Close(command_id, self._random.choice([self._account(), self._accounts.stop]))
+
+    async def _late_account(self, command_id):
+        return CreateAccount(command_id, self._new_account(self._accounts.stop))
+
+    async def _book(self, command_id):
+        policies = [BookPolicy(), BookPolicy([2]), BookPolicy((), _MEMBER_FLAG, [1, _BANK])]
+        return CreateBook(command_id, Book(7, command_id, self._random.choice(policies)))
+
+    def _transfer(self, *additions):
+        builder = TransferBuilder()
+        for add in additions:
+            add(builder)
+        return builder.build()._replace(book=7 if self._random.random() < 0.08 else 0)
+
+    def _add_payment(self, builder):
+        payee = _BANK if self._random.random() < 0.1 else self._account()
+        builder.pay(self._account(), payee, self._asset(), self._amount())
+
+    def _add_large_payment(self, builder):
+        builder.pay(self._account(), _BANK, self._asset(), 200)
+
+    def _add_deposit(self, builder):
+        builder.deposit(self._account(), self._asset(), self._amount(), _BANK)
+
+    def _add_raw_movement(self, builder):
+        builder.movement(self._account(), self._account(), self._asset(), self._random.choice([0, -10]))
+
+    def _new_account(self, account):
+        policies = [AccountPolicy.NO_OVERDRAFT, AccountPolicy.capped_overdraft(-self._amount())] * 3
+        policies += [
+            AccountPolicy.capped_overdraft(0),
+            AccountPolicy.UNCAPPED_OVERDRAFT,
+            AccountPolicy.SYSTEM,
+        ]
+        if self._theme == "floors":
+            policies = [AccountPolicy.capped_overdraft(-50)]
+        return Account(account, self._random.choice(policies), flags=self._random.choice([0, _MEMBER_FLAG]))
+
+    async def _recent_transfer(self):
+        made = [event.transfer_id for event in await self._world.events() if event.transfer_id]
+        return self._random.choice(made[-4:]) if made and self._random.random() < 0.95 else _NO_SUCH_HASH
+
+    def _account(self):
+        return self._accounts.stop if self._random.random() < 0.05 else self._random.choice(self._accounts)
+
+    def _asset(self):
+        return self._random.randint(1, self._world.conditions.assets)
+
+    def _amount(self):
+        random = self._random
+        if self._world.conditions.huge_amounts and random.random() < 0.4:
+            return self._world.store.money.max // random.choice([1, 2, 3]) - random.choice([0, 10])
+        # Round amounts meet floors exactly, and the odd unit passes them by one.
+        return random.choice([1, 10, 10, 10, 11, 20, 20, 30, 50])
