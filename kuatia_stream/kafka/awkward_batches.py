@@ -10,6 +10,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self
 
 import lz4.frame
@@ -44,6 +45,10 @@ def deferring_awkward_batches() -> Iterator[None]:
         yield
     finally:
         _deferring.reset(token)
+
+
+class UnreadableRecord(Exception):
+    """The broker's codec understood this record's batch, and ours does not."""
 
 
 class Fields(NamedTuple):
@@ -177,11 +182,24 @@ class _RecordStream:
     """The records of one batch, in bounded memory."""
 
     def __init__(self, batch: bytes) -> None:
-        self._stream = _expand(batch)
+        self._batch = batch
         self._next_index = 0
         self._position = 0
+        self._failure: str | None = None
 
     def read(self, index: int) -> Fields:
+        if self._failure is None:
+            try:
+                return self._read(index)
+            except Exception as error:  # noqa: BLE001 - each codec has errors of its own
+                self._failure = str(error) or type(error).__name__
+        raise UnreadableRecord(self._failure)
+
+    @cached_property
+    def _stream(self) -> _Readable:
+        return _expand(self._batch)
+
+    def _read(self, index: int) -> Fields:
         for _ in range(self._next_index, index):
             self._skip(self._varint())
         self._next_index = index + 1

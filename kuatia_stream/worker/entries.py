@@ -1,11 +1,13 @@
 """A record on its way through the worker, and what is published about it."""
 
-from dataclasses import dataclass
+import asyncio
+from dataclasses import dataclass, replace
 
 from aiokafka import ConsumerRecord
 
 from kuatia_core import Command, InvalidCommand, MoneyRange, Outcome
 from kuatia_stream.kafka import OutgoingRecord
+from kuatia_stream.kafka.awkward_batches import UnreadableRecord
 from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_command, encode_receipt
 
 _TRACEPARENT = "traceparent"
@@ -35,6 +37,16 @@ class Entry:
             command_id = undecodable.command_id
             outcome = None if command_id is None else Outcome(command_id, error=refusal)
             return Entry(record, size_bytes, refusal=refusal, outcome=outcome)
+
+    @staticmethod
+    async def decode_deferred(record: ConsumerRecord, money: MoneyRange) -> "Entry":
+        """Like `decode`, for a record whose value is a `DeferredRecord`."""
+        try:
+            fields = await asyncio.to_thread(record.value.read)
+        except UnreadableRecord as error:
+            refusal = InvalidCommand("command", f"is in a batch that cannot be decompressed: {error}")
+            return Entry(replace(record, value=None), 0, refusal=refusal)
+        return Entry.decode(replace(record, **fields._asdict()), money)
 
     def settle(self, outcome: Outcome) -> None:
         self.outcome = outcome

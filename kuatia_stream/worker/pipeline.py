@@ -6,7 +6,6 @@ Any failure ends the pipeline. The next one starts from the committed offsets, s
 """
 
 import asyncio
-import dataclasses
 import logging
 import time
 from collections import deque
@@ -91,9 +90,10 @@ class Pipeline:
             while records and size_bytes < _SLICE_BYTES:
                 record = records.popleft()
                 if type(record.value) is DeferredRecord:
-                    fields = await asyncio.to_thread(record.value.read)
-                    record = dataclasses.replace(record, **fields._asdict())
-                entries.append(entry := Entry.decode(record, money))
+                    entry = await Entry.decode_deferred(record, money)
+                else:
+                    entry = Entry.decode(record, money)
+                entries.append(entry)
                 size_bytes += entry.size_bytes
             await self._decoded.wait_for_room()
             self._decoded.put(entries, size_bytes)

@@ -201,6 +201,8 @@ class Trial:
         return relay
 
     async def _crash(self, server, name):
+        """One worker lives through the outage. The other stops during it, and a new one starts."""
+
         def complaints(worker):
             return sum(name in entry["cause"] for entry in worker.logged("backing off"))
 
@@ -211,6 +213,8 @@ class Trial:
                 lambda: all(complaints(worker) > count for worker, count in before.items()),
                 f"each worker to say that {name} is away",
             )
+            assert await self._any_worker().stop() == 0
+            self.deployment.spawn_worker()
         finally:
             await asyncio.to_thread(server.start)
         await self.traffic.wait_for_receipts({each.partition for each in self._status.partitions})

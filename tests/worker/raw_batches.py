@@ -21,10 +21,11 @@ CODECS = {
 }
 
 
-def raw_batch(records, codec=None):
-    """Each record is a key, a value and headers whose names are bytes."""
+def raw_batch(records, codec=None, alter=lambda body: body):
+    """Each record is a key, a value and headers whose names are bytes. `alter` gets the compressed bytes."""
     codec_id, compress = CODECS[codec]
     body = compress(b"".join(_record(index, *record) for index, record in enumerate(records)))
+    body = alter(body)
     now = int(time.time() * 1000)
     checked = struct.pack(">hiqqqhii", codec_id, len(records) - 1, now, now, -1, -1, -1, len(records)) + body
     return struct.pack(">qiibI", 0, len(checked) + 9, -1, 2, calc_crc32c(checked)) + checked

@@ -218,6 +218,22 @@ async def test_a_batch_that_aiokafka_cannot_read_is_read_in_every_codec(funded):
     assert (await funded.balances())[2] == 3 * len(CODECS)
 
 
+async def test_a_batch_that_only_the_broker_can_decompress_is_passed_with_its_origin(funded):
+    def with_a_later_version(snappy):
+        return snappy[:11] + b"\x02" + snappy[12:]
+
+    await send_raw(funded.settings, raw_batch([(None, b"{}", [])] * 2, "snappy", with_a_later_version))
+    await funded.send([pay("after", 1, 2, 1)])
+
+    letters = [letter for _, letter in await dead_letters(funded)]
+
+    assert [(each.offset, "cannot be decompressed" in each.message) for each in letters] == [
+        (4, True),
+        (5, True),
+    ]
+    assert (await funded.balances())[2] == 1
+
+
 async def test_a_batch_that_expands_beyond_the_workers_memory_budget_is_read_within_it(deployment):
     (worker,) = await deployment.start_workers()
     bomb = [(None, bytes(160 * MIB), [])] * 2 + [(None, encoded(open_account(1)), [])]
