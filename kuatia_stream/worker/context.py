@@ -25,4 +25,4 @@ class Context:
     @property
     def grace_s(self) -> float:
         """How long work in hand may take to finish: the group waits one session timeout for a member."""
-        return min(self.session_timeout_s / 4, 2.0)
+        return min(self.session_timeout_s / 4, 4.0)

@@ -104,7 +104,7 @@ async def _watch_servers(context: Context, published: PositionReader) -> None:
 async def _recover_lapsed_sagas(context: Context) -> None:
     """A library caller that died has no partition for anyone to claim."""
     while True:
-        await asyncio.sleep(context.session_timeout_s / 2)
+        await asyncio.sleep(_WATCH_INTERVAL_S)
         await context.guard.check()
         if recovered := await context.ledger.recover():
             log.info("lapsed sagas recovered", extra={"recovered_sagas": recovered})

@@ -1,15 +1,13 @@
 import pytest
 
-from tests.deployment import Deployment, deposit, open_account, with_changes
+from tests.deployment import Deployment, deposit, open_account
 from tests.secured_stack import secured_stack  # noqa: F401
 
 
 @pytest.fixture
 async def deployment(kuatia_settings, tmp_path):
     """Initialised, with two partitions and no worker."""
-    async with Deployment(
-        with_changes(kuatia_settings, kafka_session_timeout_ms=3000), tmp_path
-    ) as deployment:
+    async with Deployment(kuatia_settings, tmp_path) as deployment:
         await deployment.initialise()
         yield deployment
 

@@ -39,7 +39,7 @@ async def assert_paid_once(deployment):
 
 
 async def test_a_worker_killed_between_reserve_and_finalize_is_recovered_by_another(deployment):
-    (doomed,) = await deployment.start_workers()
+    (doomed,) = await deployment.start_workers(kafka_session_timeout_ms=3000)
     await deployment.run(OPENING)
     lock = await hold_up_finalize(deployment)
     await deployment.send([pay("cut-short", 1, 2, 30)])
@@ -61,7 +61,7 @@ async def test_a_worker_killed_between_reserve_and_finalize_is_recovered_by_anot
 
 
 async def test_a_worker_gives_up_partitions_and_stops_while_the_ledger_waits(deployment):
-    (waiting,) = await deployment.start_workers()
+    (waiting,) = await deployment.start_workers(kafka_session_timeout_ms=4000)
     await deployment.run(OPENING)
     lock = await hold_up_finalize(deployment)
     await deployment.send([pay("held-up", 1, 2, 30)])
