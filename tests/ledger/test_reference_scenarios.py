@@ -25,7 +25,11 @@ def as_expected(outcome, expect):
     return seen
 
 
-@pytest.mark.parametrize("batch_size_max", [1, 7, 1000])
+@pytest.mark.parametrize(
+    ("database_url", "batch_size_max"),
+    [("memory", 1), ("memory", 7), ("memory", 1000), ("postgres", 7), ("postgres", 1000)],
+    indirect=["database_url"],
+)
 async def test_every_scenario_gives_the_reference_s_receipts_and_balances(store, batch_size_max):
     ledger = Ledger(store, batch_size_max=batch_size_max)
     assert len(SCENARIOS) == 6

@@ -1,0 +1,114 @@
+"""Bytes that existing ledgers hold. If a test here fails, change the code back: never the expected value.
+
+stored_formats.json is what the first release writes for the samples in rows.py.
+"""
+
+import json
+from hashlib import sha256
+from pathlib import Path
+
+import pytest
+
+from kuatia_core.planning.requests import Request
+from kuatia_stream import (
+    Envelope,
+    InMemoryStore,
+    Ledger,
+    LedgerCtx,
+    NewPosting,
+    PayMovementStep,
+    RunSaga,
+    Saga,
+    Transfer,
+)
+from kuatia_stream.store import SagaHead
+from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
+from tests.ledger.bank import ALICE, BANK, BOB, USD, deposit, open_accounts, pay
+from tests.store.rows import ACTIONS, finalizing_saga, reserving_saga
+
+STORED = json.loads(Path(__file__).with_name("stored_formats.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", ACTIONS)
+def test_a_request_keeps_its_bytes_and_its_fingerprint(name):
+    stored = STORED["requests"][name]
+
+    for request in (Request.of(ACTIONS[name]), Request.restore(name, bytes.fromhex(stored["content"]))):
+        assert request.key == name
+        assert {"content": request.content.hex(), "fingerprint": request.fingerprint.hex()} == stored
+
+
+def test_a_fingerprint_is_half_the_sha256_of_a_tag_and_the_fields():
+    content = b"M" + (-2).to_bytes(8, signed=True) + (840).to_bytes(4)
+
+    assert Request.of(ACTIONS["consolidate"]).fingerprint == sha256(content).digest()[:16]
+
+
+@pytest.mark.parametrize("saga", [reserving_saga(), finalizing_saga()], ids=lambda saga: saga.phase.value)
+def test_a_pending_saga_keeps_its_body(saga):
+    body = bytes.fromhex(STORED["saga_bodies"][saga.phase.value])
+
+    read = decode_saga(SagaHead(saga.reservation, saga.phase, saga.revision, saga.fence, False), body)
+
+    assert encode_body(saga) == encode_body(read) == body
+    assert (read.command_ids, read.reserved, read.writes) == (saga.command_ids, saga.reserved, saga.writes)
+
+
+async def test_outcomes_keep_their_keys(store):
+    ledger = Ledger(store)
+    await open_accounts(ledger)
+    await ledger.execute([RunSaga("flow", (deposit(ALICE, 100), pay(ALICE, BOB, 60), pay(BOB, ALICE, 61)))])
+    envelope = Envelope(creates=(NewPosting(ALICE, USD, 50), NewPosting(BANK, USD, -50)))
+    minted = await ledger.commit_envelope(envelope)
+    await ledger.reverse(minted.transfer_id)
+    keys = {
+        "flow",
+        *(f"flow\x1f{step}" for step in ("0", "1", "2", "2.failed", "1.undo", "0.undo", "0.refund", "end")),
+        envelope.id.hex(),
+        f"\x1funpinned:{envelope.id.hex()}",
+        f"\x1freversal:{minted.transfer_id.hex()}",
+    }
+
+    assert {outcome.key for outcome in await store.get_outcomes(keys)} == keys
+
+
+class Refuse:
+    async def execute(self, ctx):
+        raise OSError("no answer")
+
+    async def compensate(self, ctx): ...
+
+
+GOING_FORWARD = {"format": 1, "saga_id": "order", "data": {"parcel": 17}, "step": 1}
+TURNED_BACK = GOING_FORWARD | {
+    "failure": {
+        "step": 1,
+        "error": {
+            "code": "step_failed",
+            "message": "step 1 failed: OSError: no answer",
+            "step": 1,
+            "reason": "OSError: no answer",
+        },
+    }
+}
+
+
+async def test_a_context_keeps_its_dump():
+    ledger, dumps = Ledger(InMemoryStore()), []
+    await open_accounts(ledger)
+    await ledger.commit(deposit(ALICE, 60))
+    saga = Saga([PayMovementStep(ALICE, BOB, USD, 60), Refuse()], retries=0)
+    ctx = LedgerCtx(ledger, "order")
+    ctx.data["parcel"] = 17
+
+    async def save(ctx):
+        dumps.append(json.loads(ctx.dump()))
+
+    with pytest.raises(OSError, match="no answer"):
+        await saga.run(ctx, save)
+
+    assert dumps == [GOING_FORWARD, TURNED_BACK, TURNED_BACK | {"step": 0}, TURNED_BACK | {"step": -1}]
+    for dump in dumps:
+        assert json.loads(LedgerCtx.load(ledger, json.dumps(dump)).dump()) == dump
+    [bound] = await ledger.store.get_outcomes(["order"])
+    assert bound.fingerprint == Request.of(RunSaga("order", (pay(ALICE, BOB, 60), Transfer()))).fingerprint
