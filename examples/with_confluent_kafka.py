@@ -47,8 +47,8 @@ def send(producer: Producer, receipts: Consumer, key: str, command: dict[str, An
     # Match on where the record is: another record may carry the same command_id.
     while time.monotonic() < deadline:
         message = receipts.poll(0.1)
-        if message is not None and not message.error():
-            receipt = json.loads(message.value())
+        if message is not None and not message.error() and (value := message.value()):
+            receipt: dict[str, Any] = json.loads(value)
             if (receipt["partition"], receipt["offset"]) == (record.partition(), record.offset()):
                 return receipt
     raise unknown

@@ -1,5 +1,6 @@
 """A Faust app with the ledger's receipts and events as typed topics. Needs the `faust` extra."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,8 @@ from kuatia_stream.settings import Settings
 from kuatia_topics import EventMessage, ReceiptMessage, decode_event, decode_receipt
 
 __all__ = ["LedgerApp"]
+
+_STOP_TIMEOUT_S = 2.0
 
 logger = logging.getLogger(__name__)
 
@@ -102,7 +105,7 @@ class _TypedTopic(faust.Topic[Any]):
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
-    logger = logging.getLogger(driver.__name__)
+    logger = logging.getLogger("faust.consumer")
 
     def _create_consumer(self, loop: Any) -> AIOKafkaConsumer:
         # Faust has no setting for this short of `exactly_once`. aiokafka reads the attribute on start.
@@ -110,9 +113,20 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer._isolation_level = "read_committed"
         return consumer
 
+    async def on_thread_stop(self) -> None:
+        # Leaving the group would wait out the request timeout on a broker that hangs, and hold up the exit.
+        stopping = asyncio.ensure_future(super().on_thread_stop())
+        await asyncio.wait([stopping], timeout=_STOP_TIMEOUT_S)
+        if stopping.done():
+            stopping.result()
+        elif self._consumer is not None:
+            await asyncio.wait(
+                [asyncio.ensure_future(self._consumer._client.close())], timeout=_STOP_TIMEOUT_S
+            )
+
 
 class _Consumer(driver.Consumer):
-    logger = logging.getLogger(driver.__name__)
+    logger = logging.getLogger("faust.consumer")
 
     def _new_consumer_thread(self) -> driver.AIOKafkaConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)

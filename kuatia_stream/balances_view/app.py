@@ -20,7 +20,7 @@ from kuatia_stream.settings import Settings
 from kuatia_stream.worker.tasks import end, run_together
 
 _REPORT_EVERY_S = 30.0
-_STOP_TIMEOUT_S = 5.0
+_STOP_TIMEOUT_S = 10.0
 
 logger = logging.getLogger(__name__)
 

@@ -23,19 +23,19 @@ PARTITIONS = 3
 
 
 async def create_topics(settings):
-    definitions = settings.topics.definitions(PARTITIONS)
+    topics = settings.topics
+    definitions = [each for each in topics.definitions(PARTITIONS) if each.name != topics.dead_letters]
     async with open_admin(settings) as admin:
         await admin.create_topics(
             [NewTopic(name, count, 1, topic_configs=configs) for name, count, _, configs in definitions]
         )
-    for definition in definitions:
-        await _until_served(settings, definition.name, definition.partitions)
+    await _until_served(settings, {definition.name: definition.partitions for definition in definitions})
 
 
 async def add_partitions(settings, topic, total):
     async with open_admin(settings) as admin:
         await admin.create_partitions({topic: NewPartitions(total)})
-    await _until_served(settings, topic, total)
+    await _until_served(settings, {topic: total})
 
 
 async def delete_records(settings, topic, partition, before):
@@ -43,9 +43,12 @@ async def delete_records(settings, topic, partition, before):
         await admin.delete_records({TopicPartition(topic, partition): RecordsToDelete(before)})
 
 
-async def _until_served(settings, topic, partitions):
+async def _until_served(settings, counts):
+    partitions = [TopicPartition(topic, number) for topic, count in counts.items() for number in range(count)]
     async with open_consumer(settings) as consumer:
-        await consumer.end_offsets([TopicPartition(topic, number) for number in range(partitions)])
+        consumer.assign(partitions)  # asks for all their metadata at once
+        consumer.pause(*partitions)
+        await consumer.end_offsets(partitions)
 
 
 def payment(command_id, payer=1, amount=5):

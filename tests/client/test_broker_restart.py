@@ -1,4 +1,6 @@
 import asyncio
+import os
+import signal
 from contextlib import aclosing
 
 import pytest
@@ -9,7 +11,9 @@ from tests.client.bare_topics import answering, create_topics, payment
 from tests.deployment import wait_until
 
 
-async def test_the_client_and_the_view_live_through_a_killed_broker(secured_stack, tmp_path):
+async def test_the_client_and_the_view_live_through_a_broker_that_hangs_and_is_killed(
+    secured_stack, tmp_path
+):
     """One test for both, since a broker takes seconds to start."""
     kafka = secured_stack.stack.kafka
     with secured_stack.settings() as settings, running_views(tmp_path) as start_view:
@@ -27,14 +31,16 @@ async def test_the_client_and_the_view_live_through_a_killed_broker(secured_stac
             next_event = asyncio.ensure_future(anext(events))
             answered = [await anext(receipts)]
 
-            kafka.kill()
+            os.kill(kafka.pid, signal.SIGSTOP)
             try:
                 with pytest.raises(OutcomeUnknown, match="Kafka has not acknowledged it"):
                     await client.send(payment("hasty"), timeout=0.2)
                 patient = asyncio.create_task(client.send(payment("patient")))
                 views[0].terminate()
-                assert await views[0].exit_status() == 0
+                assert await asyncio.to_thread(views[0].wait, 60) == 0  # Faust alone would take 90 s
+                assert "Traceback" not in views[0].log
             finally:
+                kafka.kill()
                 await asyncio.to_thread(kafka.start)
 
             answered += [receipt async for receipt in receipts]

@@ -6,6 +6,7 @@ import sys
 import psutil
 
 from kuatia_core import AccountFrozen, Outcome
+from kuatia_stream.faust_topics import LedgerApp
 from kuatia_stream.kafka import open_producer, partition_for
 from kuatia_stream.local import kafka_tool_command
 from kuatia_topics import encode_receipt
@@ -103,3 +104,7 @@ async def test_faust_agents_get_typed_committed_records_and_pass_over_foreign_on
     assert "666 received" not in output
     assert "Traceback" not in output
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_web_server_of_a_ledger_app_would_listen_on_loopback_only():
+    assert LedgerApp("any").conf.web_bind == "127.0.0.1"
