@@ -42,7 +42,7 @@ SELECT
 FROM kuatia.transfers AS t
 LEFT JOIN kuatia.events AS e ON e.transfer = t.number
 LEFT JOIN (
-    SELECT transfer_id, array_agg(key) AS keys FROM kuatia.outcomes GROUP BY transfer_id
+    SELECT transfer_id, array_agg(key) AS keys FROM kuatia.outcomes WHERE transfer_id IS NOT NULL GROUP BY transfer_id
 ) AS o ON o.transfer_id = t.id;
 
 -- name: wrong_pins

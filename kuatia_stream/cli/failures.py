@@ -35,14 +35,12 @@ def exit_status_of(run: Callable[[], None]) -> int:
         try:
             run()
         finally:
-            sys.stdout.flush()
+            _flush_output()
     except typer.Exit as end:
         return end.exit_code
     except KeyboardInterrupt:
         return ExitStatus.INTERRUPTED
     except BrokenPipeError:
-        # Or else the flush at exit would fail once more, aloud.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitStatus.PIPE_CLOSED
     except typer.TyperException as error:
         _report(error.format_message())
@@ -53,6 +51,15 @@ def exit_status_of(run: Callable[[], None]) -> int:
         _report(str(error))
         return _status_for(error)
     return ExitStatus.DONE
+
+
+def _flush_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Or else the flush at exit would fail once more, aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _status_for(error: Exception) -> ExitStatus:

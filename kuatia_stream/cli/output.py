@@ -1,31 +1,18 @@
 """Printing. Whatever came from a user is printed as text: never as markup, never as a control sequence."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from kuatia_core import MONEY_128, Amount
 
-if TYPE_CHECKING:
-    from rich.console import RenderableType
-
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _UNLIMITED_WIDTH = 1_000_000  # a terminal may fold a long line, but nothing may cut an amount or an id
-_NUMBER_COLUMNS = {
-    "account",
-    "amount",
-    "asset",
-    "balance",
-    "book",
-    "floor",
-    "lag",
-    "owner",
-    "value",
-    "version",
-}
+_NUMBER_OR_BLANK = re.compile(r"[-.0-9]*")
 
 
 def printable(text: str) -> str:
@@ -49,19 +36,25 @@ def print_json(value: Any) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str = "") -> None:
-    from rich import box
+    from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in columns:
-        table.add_column(column, justify="right" if column in _NUMBER_COLUMNS else "left")
-    for row in rows:
-        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
-    if table.row_count:
-        _print_rendered(table)
-    elif if_empty:
-        say(if_empty)
+    cells = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    if not cells:
+        if if_empty:
+            say(if_empty)
+        return
+    table = Table(box=None, pad_edge=False)
+    for title, *column in zip(columns, *cells, strict=True):
+        table.add_column(title, justify="right" if all(map(_NUMBER_OR_BLANK.fullmatch, column)) else "left")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    console = Console(width=_UNLIMITED_WIDTH)
+    with console.capture() as rendered:
+        console.print(table)
+    for line in rendered.get().splitlines():
+        print(line.rstrip())
 
 
 def print_fields(fields: Mapping[str, object]) -> None:
@@ -106,13 +99,3 @@ def format_time(timestamp_ms: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _print_rendered(renderable: "RenderableType") -> None:
-    from rich.console import Console
-
-    console = Console(width=_UNLIMITED_WIDTH)
-    with console.capture() as rendered:
-        console.print(renderable)
-    for line in rendered.get().splitlines():
-        print(line.rstrip())

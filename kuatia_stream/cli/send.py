@@ -1,5 +1,6 @@
 """`send`."""
 
+import asyncio
 import sys
 import time
 from collections.abc import Coroutine
@@ -71,7 +72,7 @@ def _read(file: str, decimals: int | None, encoding: str | None) -> list["FileCo
 async def _send_all(
     settings: "Settings", commands: list["FileCommand"], spread: bool, timeout: float, as_json: bool
 ) -> None:
-    from kuatia_stream.client import LedgerClient
+    from kuatia_stream.client import LedgerClient, OutcomeUnknown
 
     tally = _Tally(len(commands))
     async with LedgerClient(settings, timeout=timeout) as client:
@@ -84,14 +85,16 @@ async def _send_all(
                             print_json(receipt.model_dump(mode="json", exclude_none=True))
                         tally.add(commands[tally.answered].line, receipt)
                         show_progress(tally.answered / tally.sent)
-        finally:
-            if not as_json:
-                tally.print()
+        except (OutcomeUnknown, BrokenPipeError, asyncio.CancelledError):
             if tally.answered < tally.sent:
                 warn(
                     f"Receipts stop before line {commands[tally.answered].line}. The commands from there on "
                     "may still take effect; sending the same file again is safe."
                 )
+            raise
+        finally:
+            if not as_json and (tally.answered or not commands):
+                tally.print()
     if tally.rejected:
         raise typer.Exit(ExitStatus.REFUSED)
 

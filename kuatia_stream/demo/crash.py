@@ -44,7 +44,7 @@ async def lose_a_worker_under_load(
     await crash.claim_recovery()
     ledger = Ledger(store)
     narrator.claim(
-        f"All {_PAYMENTS:,} payments are committed, and all {len(CROWD)} balances are right to the cent.",
+        f"All {_PAYMENTS:,} are committed, and all {len(CROWD)} balances are right to the cent.",
         len(transfers - {None}) == _PAYMENTS
         and {account: await ledger.balance(account, USD) for account in CROWD} == owed,
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, SpinnerColumn, TextColumn
 from rich.text import Text
 
 from kuatia_core import InvariantBroken
@@ -54,18 +54,18 @@ class Narrator:
 
     @contextmanager
     def waiting(self, text: str) -> Iterator[None]:
-        with self._console.status(Text(text, "dim"), spinner="line"):
+        spinner = SpinnerColumn("line" if self._console.options.ascii_only else "dots")
+        with self._passing_line(spinner, TextColumn(text, style="dim")) as line:
+            line.add_task(text)
             yield
 
     @contextmanager
     def counting(self, total: int, noun: str) -> Iterator[Callable[[], None]]:
         """Yields a function that counts one more."""
-        columns = TextColumn("    "), BarColumn(), TextColumn(f"{{task.completed:,}} of {total:,} {noun}")
-        with Progress(
-            *columns, console=self._console, transient=True, disable=not self._console.is_terminal
-        ) as bar:
-            task = bar.add_task(noun, total=total)
-            yield lambda: bar.advance(task)
+        count = TextColumn(f"{{task.completed:,}} of {total:,} {noun}")
+        with self._passing_line(TextColumn(" "), BarColumn(), count) as line:
+            task = line.add_task(noun, total=total)
+            yield lambda: line.advance(task)
 
     def close(self) -> None:
         seconds = time.monotonic() - self._started_at
@@ -78,6 +78,10 @@ class Narrator:
             self._console.print(
                 Text.assemble("  ", (f"{command:42}", "cyan"), (f"# {remark}", "dim")), soft_wrap=True
             )
+
+    def _passing_line(self, *columns: ProgressColumn) -> Progress:
+        hidden = not self._console.is_interactive
+        return Progress(TextColumn("  "), *columns, console=self._console, transient=True, disable=hidden)
 
     def _line(self, mark: Text, text: Text) -> None:
         for number, line in enumerate(text.wrap(self._console, max(self._console.width - 5, 20))):

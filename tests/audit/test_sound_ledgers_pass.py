@@ -4,7 +4,15 @@ import pytest
 
 from kuatia_core import Account, AccountPolicy, Commit, CreateAccount, Freeze, TransferBuilder, Unfreeze
 from kuatia_core.limits import POSTINGS_MAX
-from kuatia_stream import Ledger, PostgresStore
+from kuatia_stream import (
+    DepositMovementStep,
+    InsufficientFunds,
+    Ledger,
+    LedgerCtx,
+    PayMovementStep,
+    PostgresStore,
+    Saga,
+)
 from kuatia_stream.audit import audit
 
 USD, OUTSIDE = 840, 99
@@ -75,3 +83,26 @@ async def test_a_merge_that_only_prepares_for_its_command_is_sound(store, ledger
     assert outcome.error is None
     assert report.transfers > 7
     assert report.faults == ()
+
+
+async def test_a_librarys_saga_that_was_compensated_is_sound(store, ledger):
+    steps = [
+        DepositMovementStep(2, USD, 100, OUTSIDE),
+        PayMovementStep(2, 1, USD, 60),
+        PayMovementStep(2, 1, USD, 60),
+    ]
+    with pytest.raises(InsufficientFunds):
+        await Saga(steps).run(LedgerCtx(ledger, "flow"))
+
+    report = await audit(store)
+
+    assert (report.faults, report.transfers) == ((), 4)
+
+
+async def test_a_role_that_may_only_read_can_audit(kuatia_database_url, ledger):
+    url = f"{kuatia_database_url}{'&' if '?' in kuatia_database_url else '?'}role=pg_read_all_data"
+    async with await PostgresStore.connect(url) as reader:
+        async with reader.snapshot() as connection:
+            assert await connection.fetchval("SELECT current_user") == "pg_read_all_data"
+
+        assert (await audit(reader)).accounts == 3

@@ -198,8 +198,9 @@ def test_events_follow_prints_what_comes_later_until_ctrl_c(kuatia):
         assert follower.returncode == 130
 
 
-def test_a_closed_pipe_ends_a_command_quietly(kuatia):
-    with kuatia.process("history 1") as process:
+@pytest.mark.parametrize("line", ["history 1", "events --follow"])
+def test_a_closed_pipe_ends_a_command_quietly(kuatia, line):
+    with kuatia.process(line) as process:
         process.stdout.close()
 
         assert (process.stderr.read(), process.wait()) == ("", 141)

@@ -63,7 +63,7 @@ def test_a_rejection_exits_with_1_and_the_rest_of_the_file_still_runs(kuatia):
     sent = kuatia.send([open_account(300), pay("[b]dear", 300, 99, 5), deposit("after", 300, 5)], "")
 
     assert sent.status == 1
-    assert sent.rows[3][:4] == ["2", "[b]dear", "rejected", "insufficient_funds:"]
+    assert sent.rows[2][:4] == ["2", "[b]dear", "rejected", "insufficient_funds:"]
     assert sent.out.splitlines()[-1].startswith("2 committed, 1 rejected")
     assert balance(kuatia, 300) == 5
 
@@ -73,7 +73,7 @@ def test_of_a_long_file_people_see_the_first_rejections_and_the_totals(kuatia):
 
     lines = kuatia.send(commands, "").out.splitlines()
 
-    assert len(lines) == 2 + 50 + 2
+    assert len(lines) == 1 + 50 + 2
     assert lines[-2].startswith("and 10 more rejections")
     assert lines[-1].startswith("1 committed, 60 rejected")
 

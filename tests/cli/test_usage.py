@@ -32,11 +32,15 @@ def test_version(cut_off):
 
 
 def test_every_command_has_help_that_holds_no_secret_and_the_docs_name_its_flags(cut_off):
-    commands = re.findall(r"^│ ([a-z][a-z-]+) ", cut_off.ok("").out, re.MULTILINE)
+    def help_of(line):
+        # Typer colours its help on some CI services, terminal or not.
+        return re.sub(r"\x1b\[[0-9;]*m", "", cut_off.ok(line, COLUMNS="100").out)
+
+    commands = re.findall(r"^│ ([a-z][a-z-]+) ", help_of(""), re.MULTILINE)
     assert {"demo", "stack", "init", "worker", "send", "balance", "balances-view", "audit"} <= set(commands)
 
     for command in commands:
-        text = cut_off.ok(f"{command} --help").out
+        text = help_of(f"{command} --help")
         assert SECRET not in text
         assert re.search(f"`{command}[ `]", PAGE), command
         if command != "bench":  # its flags are on the performance page
