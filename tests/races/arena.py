@@ -111,8 +111,9 @@ class Arena:
 async def check_aftermath(url):
     """To be called once every store of the database is closed."""
     async with await PostgresStore.connect(url) as store:
-        assert await store.count_pending_sagas() == 0
-        assert (await audit(store)).faults == ()
+        assert await store.count_pending_sagas() == 0, "a saga is left pending"
+        faults = (await audit(store)).faults
+        assert not faults, faults
     connection = await asyncpg.connect(url)
 
     async def alone():
@@ -121,6 +122,6 @@ async def check_aftermath(url):
     try:
         # A server process may keep its counts to itself until it ends.
         await wait_until(alone, "the other connections to end", interval_s=0.01)
-        assert await connection.fetchval(_DEADLOCKS) == 0
+        assert await connection.fetchval(_DEADLOCKS) == 0, "PostgreSQL had to break a deadlock"
     finally:
         await connection.close()
