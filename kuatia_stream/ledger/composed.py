@@ -148,7 +148,7 @@ class Saga:
 async def run_saga_command(ctx: LedgerCtx, command: RunSaga, fence: Fence) -> Outcome:
     """Unlike a library's saga, a command has one outcome whatever happens, `compensation_failed` included."""
     saga = Saga([TransferStep(step) for step in command.steps], retries=0)
-    ctx._fence = fence
+    ctx._fence, ctx._refusals_are_final = fence, True
     if (outcome := await saga._begin(ctx)) is not None:
         return outcome
     try:

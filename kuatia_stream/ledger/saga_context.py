@@ -11,6 +11,7 @@ from kuatia_core import (
     CommandIdReused,
     Commit,
     EmptyTransfer,
+    EnvelopeId,
     InvariantBroken,
     Outcome,
     PostingNotReversible,
@@ -48,6 +49,7 @@ class LedgerCtx:
         self._failure: BaseException | None = None
         self._reused: CommandIdReused | None = None
         self._fence: Fence = {}
+        self._refusals_are_final = False
         check_name("saga_id", self.saga_id)
 
     @property
@@ -68,10 +70,9 @@ class LedgerCtx:
         [outcome] = await self._stored([str(self.step)])
         if outcome is None or outcome.transfer_id is None:
             return None
-        undone = await self._submit(Reverse(self.saga_id, outcome.transfer_id), f"{self.step}.undo")
+        undone = await self._try_reversal(outcome.transfer_id, ReverseMode.EXACT, "undo")
         if isinstance(undone.error, PostingNotReversible):
-            by_value = Reverse(self.saga_id, outcome.transfer_id, ReverseMode.VALUE)
-            undone = await self._submit(by_value, f"{self.step}.refund")
+            undone = await self._try_reversal(outcome.transfer_id, ReverseMode.VALUE, "refund")
         return None if isinstance(undone.error, EmptyTransfer) else receipt_of(undone)
 
     def dump(self) -> str:
@@ -96,6 +97,14 @@ class LedgerCtx:
         except (ValueError, KeyError, TypeError) as fault:
             raise ValueError(f"this is not a stored LedgerCtx: {fault!r}") from None
         return ctx
+
+    async def _try_reversal(self, transfer_id: EnvelopeId, mode: ReverseMode, name: str) -> Outcome:
+        reversal, step = Reverse(self.saga_id, transfer_id, mode), f"{self.step}.{name}"
+        outcome = await self._submit(reversal, step)
+        if outcome.error is not None and outcome.duplicate and not self._refusals_are_final:
+            # An earlier run was refused. A new key is safe, since a transfer is reversed only once.
+            return await self._submit(reversal, f"{step}.{uuid4().hex}")
+        return outcome
 
     def _storable(self, failure: BaseException) -> Rejection:
         if isinstance(failure, Rejection):
