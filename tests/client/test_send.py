@@ -4,10 +4,10 @@ import pickle
 import socket
 from decimal import Decimal
 
-import confluent_kafka
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import DefaultPartitioner
+from aiokafka.protocol.produce import ProduceRequest
 from pydantic import ValidationError
 
 from kuatia_core import Account, CommandIdReused, Commit, Freeze, InvalidCommand, Outcome, TransferBuilder
@@ -16,6 +16,7 @@ from kuatia_stream.kafka import KafkaUnavailable, open_admin, open_producer
 from kuatia_stream.store import WiringError
 from kuatia_topics import FreezeMessage, decode_command, encode_receipt
 from tests.client.bare_topics import PARTITIONS, add_partitions, answering, payment, receipt_for
+from tests.worker.raw_batches import raw_batch
 
 TRACEPARENT = f"00-{'a' * 32}-{'b' * 16}-01"
 
@@ -101,10 +102,11 @@ async def test_foreign_records_among_the_receipts_are_passed_over(client, desk):
 async def test_a_receipt_is_found_in_a_batch_that_aiokafka_cannot_read(settings, client, desk):
     sending = asyncio.create_task(client.send(payment("mine")))
     (record,) = await desk.take(1)
-    librdkafka = confluent_kafka.Producer({"bootstrap.servers": settings.kafka_bootstrap_servers})
-    librdkafka.produce(settings.topics.receipts, b"?", partition=0, headers=[(b"\xff", b"")])
-    librdkafka.produce(settings.topics.receipts, receipt_for(record), partition=0)
-    assert await asyncio.to_thread(librdkafka.flush, 60) == 0
+    batch = raw_batch([(b"", b"?", [(b"\xff is no UTF-8", b"")]), (b"", receipt_for(record), [])])
+    async with open_producer(settings, enable_idempotence=False) as producer:
+        topics = [(settings.topics.receipts, [(0, batch)])]
+        request = ProduceRequest(transactional_id=None, required_acks=-1, timeout=30_000, topics=topics)
+        await producer.client.send(producer.client.get_random_node(), request)
     assert (await sending).command_id == "mine"
 
 
