@@ -160,20 +160,25 @@ async def test_compensation_goes_on_from_a_user_s_step_that_could_not_be_undone(
     assert await balances(ledger) == {}
 
 
-async def test_compensation_goes_on_once_a_refused_reversal_is_made_by_hand(ledger):
+@pytest.mark.parametrize("by_hand", [False, True])
+async def test_compensation_goes_on_once_a_refused_reversal_can_be_made(ledger, by_hand):
     class FreezeBob(OwnStep):
         async def execute(self, ctx):
             await ctx.ledger.freeze(BOB)
 
     flow = saga(FUND, PAY_ON, FreezeBob([]), TOO_MUCH)
-    with pytest.raises(CompensationFailed) as raised:
-        await flow.run(LedgerCtx(ledger, "order"))
+    for _ in range(3):
+        with pytest.raises(CompensationFailed) as raised:
+            await flow.run(LedgerCtx(ledger, "order"))
+    assert await ledger.get_outcome("order") is None
     await ledger.unfreeze(BOB)
-    await ledger.reverse(raised.value.transfer_ids[-1])
+    if by_hand:
+        await ledger.reverse(raised.value.transfer_ids[-1])
 
     with pytest.raises(InsufficientFunds):
         await flow.run(LedgerCtx(ledger, "order"))
 
+    assert [entry.balance for entry in await ledger.history(ALICE)] == [100, 40, 100, 0]
     assert await balances(ledger) == {}
 
 

@@ -8,9 +8,16 @@ import asyncio
 from collections import Counter
 from itertools import cycle
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from kuatia_stream import (
     Account,
@@ -37,10 +44,12 @@ from tests.ledger.bank import (
     CAROL,
     EUR,
     FEES,
+    FLOOR,
     POLICIES,
     UNCAPPED,
     USD,
     assert_sound,
+    credit_many,
     deposit,
     pay,
     receipt_text,
@@ -84,18 +93,28 @@ class Machine(RuleBasedStateMachine):
         self.sent.append((command, outcome))
         return outcome, outcome.error and outcome.error.code
 
+    @initialize(deposits=st.lists(DEPOSITS, min_size=6, max_size=12))
+    def fund(self, deposits):
+        self.commit(deposits)
+
+    @precondition(lambda self: CAROL not in self.plain.policies)
     @rule(account=st.sampled_from([CAROL, ALICE]))
     def open(self, account):
         _, code = self.send(CreateAccount(self.new_id, Account(account, POLICIES[account])))
         assert code == self.plain.open(account, POLICIES[account])
 
-    @rule(transfers=st.lists(TRANSFERS, min_size=1, max_size=8))
+    @rule(transfers=st.lists(TRANSFERS, min_size=3, max_size=8))
     def commit(self, transfers):
         for transfer in transfers:
             outcome, code = self.send(Commit(self.new_id, transfer))
             assert code == self.plain.commit(transfer)
             if code is None:
                 self.changes[outcome.transfer_id] = changes_of(transfer)
+
+    @rule(beyond=st.sampled_from([1, 0, -1]), top_up=AMOUNTS)
+    def borrow_to_the_floor(self, beyond, top_up):
+        room = self.plain.balances[CAPPED, USD] - FLOOR + top_up
+        self.commit([deposit(CAPPED, top_up), pay(CAPPED, ALICE, max(1, room + beyond))])
 
     @rule(steps=st.lists(TRANSFERS, min_size=1, max_size=4))
     def run_saga(self, steps):
@@ -135,10 +154,13 @@ class Machine(RuleBasedStateMachine):
         _, code = self.send((Freeze if frozen else Unfreeze)(self.new_id, account))
         assert code == self.plain.bar(account, "account_frozen" if frozen else None)
 
-    @rule(account=st.sampled_from([CAROL, UNCAPPED]))
-    def consolidate_and_close(self, account):
-        self.consolidate(account, USD)
-        self.consolidate(account, EUR)
+    @precondition(lambda self: len(self.sent) > 30 and "account_closed" not in self.plain.barred.values())
+    @rule(account=st.sampled_from([UNCAPPED, CAROL]), settle=st.sampled_from([True, False]))
+    def consolidate_and_close(self, account, settle):
+        for asset in (USD, EUR):
+            if settle and (held := self.plain.balances[account, asset]):
+                self.commit([pay(account, FEES, held, asset) if held > 0 else deposit(account, -held, asset)])
+            self.consolidate(account, asset)
         _, code = self.send(Close(self.new_id, account))
         assert code == self.plain.bar(account, "account_closed")
 
@@ -183,6 +205,18 @@ def search(new_machine, examples):
         suppress_health_check=list(HealthCheck),
     )
     run_state_machine_as_test(new_machine, settings=fixed)
+
+
+@pytest.mark.parametrize("third", [45, 40])
+async def test_change_made_in_a_batch_does_not_overtake_a_stored_posting_that_was_not_read(ledger, third):
+    await credit_many(ledger, ALICE, [50, 50, third])
+    [*_, unread] = await ledger.postings(ALICE)
+
+    _, second = await ledger.execute(
+        [Commit("first", pay(ALICE, BOB, 60)), Commit("second", pay(ALICE, BOB, 1))]
+    )
+
+    assert (await ledger.get_transfer(second.transfer_id)).envelope.consumes == (unread.id,)
 
 
 def test_in_memory_the_ledger_matches_a_dictionary_at_any_batch_size():
