@@ -13,6 +13,7 @@ from typer.core import TyperCommand
 from kuatia_stream.cli import (
     accounts,
     audit,
+    bench,
     dead_letters,
     demo,
     send,
@@ -48,7 +49,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         transfers.receipt,
         transfers.events,
     ],
-    "Operate": [status.status, audit.audit, transfers.sagas, dead_letters.dead_letters],
+    "Operate": [status.status, audit.audit, transfers.sagas, dead_letters.dead_letters, bench.bench],
 }
 
 
