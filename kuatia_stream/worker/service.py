@@ -96,6 +96,10 @@ async def _watch_servers(context: Context, published: PositionReader) -> None:
             published_seq = published.latest.seq if published.latest else 0
             relay_lag = await context.store.last_event_seq() - published_seq
             context.monitor.set_ledger_state(relay_lag, await context.store.count_pending_sagas())
+            if ended := await context.store.end_stalled_transactions(
+                context.settings.kafka_session_timeout_ms
+            ):
+                log.warning("stalled transactions ended", extra={"count": ended})
             await asyncio.sleep(_WATCH_INTERVAL_S)
     finally:
         context.monitor.ready = False

@@ -91,6 +91,18 @@ async def test_the_saga_of_a_library_caller_that_died_is_finished_once_its_lease
     await assert_paid_once(funded)
 
 
+async def test_a_client_frozen_after_preparing_a_statement_loses_its_locks(deployment):
+    async with deployment.worker_task(kafka_session_timeout_ms=2000):
+        await deployment.run(OPENING)
+        frozen = await hold_up_finalize(deployment)
+        await frozen.execute("SET application_name = 'kuatia-stream'")
+        await frozen.prepare("SELECT $1::integer")  # the server now waits for the rest, and is not idle
+
+        await deployment.run([pay("behind-the-frozen", 1, 2, 30)])
+
+    await assert_paid_once(deployment)
+
+
 async def test_a_fenced_worker_that_still_owns_the_partition_claims_it_again(funded, caplog):
     async with await PostgresStore.connect(funded.settings.require_database_url()) as store:
         stale = await Ledger(store).claim([0], "a worker that woke up late")

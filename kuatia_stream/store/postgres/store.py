@@ -147,6 +147,10 @@ class PostgresStore(_Primitives, Store):
     async def claim_partitions(self, partitions: Collection[int], worker: str) -> dict[int, int]:
         return dict(await self._rows(_SQL["claim_partitions"], list(set(partitions)), worker))
 
+    async def end_stalled_transactions(self, stalled_ms: int) -> int:
+        """Free the locks of clients that froze in the middle of a statement, and count them."""
+        return len(await self._rows(_SQL["end_stalled_transactions"], stalled_ms))
+
     async def list_partitions(self) -> list[PartitionClaim]:
         return [PartitionClaim(*row) for row in await self._rows(_SQL["list_partitions"])]
 

@@ -22,6 +22,14 @@ FROM (
         ('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'))
 ) AS settings (name, value);
 
+-- name: end_stalled_transactions
+-- A client that freezes after preparing a statement counts as active, so no idle timeout ends it.
+SELECT pg_terminate_backend(pid)
+FROM pg_stat_activity
+WHERE datname = current_database() AND usename = current_user AND application_name = 'kuatia-stream'
+    AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite') AND backend_xid IS NOT NULL
+    AND state_change < clock_timestamp() - $1::integer * interval '1 millisecond';
+
 -- name: claim_partitions
 INSERT INTO kuatia.partitions AS p (partition, epoch, worker, claimed_at)
 SELECT partition, 1, $2, now() FROM unnest($1::integer[]) AS partition ORDER BY partition
