@@ -10,14 +10,14 @@ from itertools import islice, repeat
 
 import psutil
 
-from kuatia_core import Account, InvariantBroken
+from kuatia_core import Account
 from kuatia_stream.bench.cpu import cpu_seconds
+from kuatia_stream.bench.load import check_receipt, check_receipts, produce, records_of, round_trip
 from kuatia_stream.bench.rig import Rig
 from kuatia_stream.bench.workloads import ASSET, HUB, WORKLOADS, deposit, pay
 from kuatia_stream.client import LedgerClient
 from kuatia_stream.kafka import BulkSender, open_producer
 from kuatia_stream.kafka.relay_position import read_position
-from kuatia_topics import ReceiptMessage, command_key, encode_command
 
 _CHUNK = 10_000
 _SMALL_ACCOUNT_POSTINGS = 100
@@ -59,39 +59,43 @@ class LargeAccount:
 
 
 async def throughput(
-    rig: Rig, client: LedgerClient, workload: str, count: int, accounts: int, server_pids: Mapping[str, int]
+    rig: Rig, workload: str, count: int, accounts: int, server_pids: Mapping[str, int]
 ) -> Throughput:
     """From the first command produced to the last receipt read."""
     commands = [WORKLOADS[workload](accounts) for _ in range(count)]
-    _require_committed(await client.send(deposit(HUB)))  # so that connecting is not timed
+    records = records_of(commands)
 
     def cpu_now() -> dict[str, float]:
         servers = {name: cpu_seconds([pid]) for name, pid in server_pids.items()}
         own = sum(os.times()[:2])
-        return {"workers": cpu_seconds(worker.pid for worker in rig.workers), **servers, "client": own}
+        return {
+            "workers": cpu_seconds(worker.pid for worker in rig.workers),
+            **servers,
+            "load generator": own,
+        }
 
     async def relayed() -> bool:
         position = await read_position(rig.settings)
         return position is not None and position.seq >= await rig.store.last_event_seq()
 
-    disk_before, cpu_before, started = await rig.disk_bytes(), cpu_now(), time.perf_counter()
-    async for receipt in client.send_all(commands):
-        _require_committed(receipt)
+    disk_before, cpu_before = await rig.disk_bytes(), cpu_now()
+    seconds, receipts = await round_trip(rig.settings, records)
     answered = time.perf_counter()
     await rig.wait_until(relayed)
     behind_s, cpu_after = time.perf_counter() - answered, cpu_now()
+    check_receipts(commands, receipts)
     cpu_us = {name: (cpu_after[name] - before) / count * 1e6 for name, before in cpu_before.items()}
     disk_bytes = (await rig.disk_bytes() - disk_before) / count
-    return Throughput(count / (answered - started), behind_s, cpu_us, disk_bytes)
+    return Throughput(count / seconds, behind_s, cpu_us, disk_bytes)
 
 
 async def latency(client: LedgerClient, per_second: int, count: int, accounts: int) -> Latency:
     """From when each command was due to be sent, so that a stall counts against all that it delays."""
-    _require_committed(await client.send(deposit(HUB)))
+    check_receipt(await client.send(deposit(HUB)))  # so that connecting is not timed
     delays_ms: list[float] = []
 
     async def send(due: float) -> None:
-        _require_committed(await client.send(WORKLOADS["pairs"](accounts)))
+        check_receipt(await client.send(WORKLOADS["pairs"](accounts)))
         delays_ms.append((time.perf_counter() - due) * 1000)
 
     started = time.perf_counter()
@@ -112,9 +116,8 @@ async def backlog(rig: Rig, count: int, accounts: int) -> Backlog:
     """Fill the topic while no worker runs, then watch one worker drain it."""
     commands = map(WORKLOADS["pairs"], repeat(accounts, count))
     async with open_producer(rig.settings) as producer:
-        while chunk := list(islice(commands, _CHUNK)):
-            records = [(command_key(command), encode_command(command), ()) for command in chunk]
-            await BulkSender(producer).send(rig.settings.topics.commands, records)
+        while records := records_of(islice(commands, _CHUNK)):
+            await produce(BulkSender(producer), rig.settings, records)
 
     first_seq, done = await rig.store.last_event_seq(), 0
     peaks: dict[int, float] = {}
@@ -157,8 +160,3 @@ async def _timed(call: Awaitable[object]) -> float:
     started = time.perf_counter()
     await call
     return (time.perf_counter() - started) * 1000
-
-
-def _require_committed(receipt: ReceiptMessage) -> None:
-    if receipt.status != "committed" or receipt.duplicate:
-        raise InvariantBroken(f"a command of the benchmark was not committed afresh: {receipt}")

@@ -93,9 +93,9 @@ class Benchmark:
             ]
 
     async def _throughput(self, rig: Rig, workload: str, workers: int) -> Throughput:
-        async with rig.running(workers) as client:
+        async with rig.running(workers):
             return await measurements.throughput(
-                rig, client, workload, self.commands, self.accounts, self.server_pids
+                rig, workload, self.commands, self.accounts, self.server_pids
             )
 
     async def _machine(self) -> Machine:
