@@ -4,9 +4,11 @@ import asyncio
 import logging
 import random
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from kuatia_core import Internal, Outcome, ReservationId
+from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.context import CommitContext
 from kuatia_stream.ledger.finalize import FinalizeTransferStep
@@ -34,12 +36,14 @@ class CommitPath:
     async def run(self, requests: Sequence[Request], fence: Fence) -> AsyncIterator[list[Outcome]]:
         """Yield an outcome for each request, in order, a batch at a time."""
         done, size = 0, self._batch_size_max
+        plan: BatchPlan | None = None
         while done < len(requests):
-            batch = requests[done : done + size]
-            outcomes = await self._run_batch(batch, fence)
-            done += len(outcomes)
+            plan = plan or await self._plan(requests[done : done + size])
             # A batch that ends early has read for commands that it never reached. Read for fewer next time.
-            size = min(self._batch_size_max, 2 * len(outcomes) + _BATCH_SIZE_MIN)
+            size = min(self._batch_size_max, 2 * len(plan.outcomes) + _BATCH_SIZE_MIN)
+            end = done + len(plan.outcomes)
+            outcomes, plan = await self._commit_and_plan(plan, requests[end : end + size], fence)
+            done += len(outcomes)
             if outcomes:
                 yield outcomes
 
@@ -56,26 +60,48 @@ class CommitPath:
                 recovered += await self._take_over(head.reservation)
         return recovered
 
-    async def _run_batch(self, requests: Sequence[Request], fence: Fence) -> list[Outcome]:
+    async def _plan(self, requests: Sequence[Request]) -> BatchPlan:
+        reservation = self.random.getrandbits(63)
+        return await retrying(lambda: self.context.planning.plan(self._store, requests, reservation))
+
+    async def _commit_and_plan(
+        self, plan: BatchPlan, following: Sequence[Request], fence: Fence
+    ) -> tuple[list[Outcome], BatchPlan | None]:
+        """Commit one batch, and plan the next while the store is busy. Only one is ever being written."""
+        if not (following and plan.writes and plan.only_transfers and plan.blocked_by is None):
+            return await self._commit(plan, fence), None
+        ahead = asyncio.create_task(
+            self.context.planning.plan_after(plan, self._store, following, self.random.getrandbits(63))
+        )
+        try:
+            outcomes = await self._commit(plan, fence)
+            if outcomes is plan.outcomes:  # or else it was planned again, and the next plan rests on nothing
+                with suppress(Internal):
+                    return outcomes, await ahead
+            return outcomes, None
+        finally:
+            if not ahead.cancel() and not ahead.cancelled():
+                ahead.exception()  # nobody may be left to want it
+
+    async def _commit(self, plan: BatchPlan, fence: Fence) -> list[Outcome]:
         """The outcomes of the first requests: of none, if this round went to waiting or merging."""
-        context, reservation = self.context, self.random.getrandbits(63)
-        plan = await retrying(lambda: context.planning.plan(self._store, requests, reservation))
         if not plan.writes:
             if not plan.outcomes and plan.blocked_by is not None:
                 await self._wait_for(plan.blocked_by)
             return plan.outcomes
 
-        transfer_ids = tuple([outcome.transfer_id for outcome in plan.outcomes])
         saga = PendingSaga(
-            reservation,
+            plan.state.reservation,
             SagaPhase.RESERVING,
             tuple(plan.requests),
-            transfer_ids,
+            tuple([outcome.transfer_id for outcome in plan.outcomes]),
             tuple(plan.writes.inputs),
             dict(fence),
         )
-        reserved = await retrying(ReservePostingsStep(context, saga, plan).execute)
-        final = await retrying(FinalizeTransferStep(context, saga, fence, plan, reserved=reserved).execute)
+        reserved = await retrying(ReservePostingsStep(self.context, saga, plan).execute)
+        final = await retrying(
+            FinalizeTransferStep(self.context, saga, fence, plan, reserved=reserved).execute
+        )
         return [] if final is None else final.outcomes
 
     async def _wait_for(self, reservation: ReservationId) -> None:

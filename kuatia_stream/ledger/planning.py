@@ -1,5 +1,6 @@
 """Feeds the pure planner from a store."""
 
+import asyncio
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from kuatia_core import Account, AccountId, MoneyRange, ReservationId
@@ -7,6 +8,7 @@ from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.planner import plan_batch
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.working_set import Needs, WorkingSet
+from kuatia_stream.ledger.overlay import Overlay
 from kuatia_stream.store.protocols import Primitives
 
 _CACHE_BYTES_MAX = 48 << 20
@@ -68,6 +70,27 @@ class Planning:
         reservation: ReservationId,
         locked: Mapping[AccountId, int] | None = None,
     ) -> BatchPlan:
+        """`locked` holds the versions of the accounts that `source` has locked."""
+        return await self._plan(source, source, requests, reservation, locked)
+
+    async def plan_after(
+        self,
+        committing: BatchPlan,
+        source: Primitives,
+        requests: Sequence[Request],
+        reservation: ReservationId,
+    ) -> BatchPlan:
+        """Plan as if `committing`, which makes nothing but transfers, were already written."""
+        return await self._plan(source, Overlay(source, committing), requests, reservation, None)
+
+    async def _plan(
+        self,
+        source: Primitives,
+        money_source: Primitives | Overlay,
+        requests: Sequence[Request],
+        reservation: ReservationId,
+        locked: Mapping[AccountId, int] | None,
+    ) -> BatchPlan:
         state = WorkingSet(self._money, reservation)
         planner = plan_batch(requests, state)
         while True:
@@ -76,21 +99,19 @@ class Planning:
             except StopIteration as finished:
                 plan: BatchPlan = finished.value
                 return plan
-            await self._load(source, needs, state, locked)
+            if needs is None:
+                await asyncio.sleep(0)  # lets another batch's next statement go out
+            else:
+                await _load_money(money_source, needs, state)
+                await self._load_the_rest(source, needs, state, locked)
 
-    async def _load(
+    async def _load_the_rest(
         self, source: Primitives, needs: Needs, state: WorkingSet, locked: Mapping[AccountId, int] | None
     ) -> None:
-        if needs.outcomes:
-            state.load_outcomes(needs.outcomes, await source.get_outcomes(needs.outcomes))
         if needs.accounts:
             state.load_accounts(needs.accounts, await self.accounts.get(source, needs.accounts, locked))
         if needs.books:
             state.load_books(needs.books, await source.get_books(needs.books))
-        if needs.balances:
-            state.load_balances(needs.balances, await source.get_balances(needs.balances))
-        if needs.largest:
-            state.load_largest(needs.largest, await source.get_largest_postings(needs.largest))
         if needs.postings:
             state.load_postings(needs.postings, await source.get_postings(needs.postings))
         if needs.transfers:
@@ -98,3 +119,13 @@ class Planning:
             state.load_transfers(needs.transfers, {record.transfer_id: record.envelope for record in records})
         if needs.occupancy:
             state.load_occupancy(needs.occupancy, await source.get_occupied_accounts(needs.occupancy))
+
+
+async def _load_money(source: Primitives | Overlay, needs: Needs, state: WorkingSet) -> None:
+    """All that a payment both reads and changes."""
+    if needs.outcomes:
+        state.load_outcomes(needs.outcomes, await source.get_outcomes(needs.outcomes))
+    if needs.balances:
+        state.load_balances(needs.balances, await source.get_balances(needs.balances))
+    if needs.largest:
+        state.load_largest(needs.largest, await source.get_largest_postings(needs.largest))

@@ -24,8 +24,11 @@ from kuatia_stream.worker.offsets import Offsets
 from kuatia_stream.worker.tasks import run_together
 
 # Decoding yields after this much, so that the ledger's next query is not kept waiting.
-_SLICE_RECORDS = 64
+_SLICE_RECORDS = 16
 _SLICE_BYTES = 64 * 1024
+_POLL_RECORDS = 256
+# The ledger plans one batch while it commits another, so it is handed several at once.
+_BATCHES_IN_HAND = 6
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +47,7 @@ class Pipeline:
         self._consumer = consumer
         self._sender = sender
         self._partitions = sorted(partition.partition for partition in partitions)
-        self._decoded = Buffer[Entry](context.settings.batch_size_max)
+        self._decoded = Buffer[Entry](_BATCHES_IN_HAND * context.settings.batch_size_max)
         self._settled = Buffer[Entry](context.settings.batch_size_max)
         self._closing = asyncio.Event()
 
@@ -77,7 +80,7 @@ class Pipeline:
                 room = await self._decoded.wait_for_room()
                 if self._closing.is_set():
                     await asyncio.Future()  # returning would end the other stages
-                fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _SLICE_RECORDS))
+                fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _POLL_RECORDS))
                 self.offsets.mark_taken(fetched)
                 await self.offsets.skip_markers()
                 await self._decode(deque(chain.from_iterable(fetched.values())))
@@ -87,7 +90,7 @@ class Pipeline:
         while records:
             entries: list[Entry] = []
             size_bytes = 0
-            while records and size_bytes < _SLICE_BYTES:
+            while records and len(entries) < _SLICE_RECORDS and size_bytes < _SLICE_BYTES:
                 record = records.popleft()
                 if type(record.value) is DeferredRecord:
                     entry = await Entry.decode_deferred(record, money)

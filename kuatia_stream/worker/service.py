@@ -23,9 +23,9 @@ from kuatia_stream.worker.relay import Relay
 from kuatia_stream.worker.tasks import run_together
 from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist
 
-_POOL_SIZE = 5  # the pipeline, the relay, its lease, recovery and the watch
+_POOL_SIZE = 6  # committing, planning, the relay, its lease, recovery and the watch
 _WATCH_INTERVAL_S = 1.0
-_YOUNG_OBJECTS_MAX = 100_000
+_YOUNG_OBJECTS_MAX = 400_000
 
 log = logging.getLogger(__name__)
 

@@ -33,6 +33,11 @@ class BatchPlan:
         return {postings[posting_id].owner for posting_id in self.writes.inputs}
 
     @property
+    def only_transfers(self) -> bool:
+        """Whether it changes no account and no book, and is likely to be written as it is."""
+        return not (self.needs_locks or self.writes.accounts or self.writes.books)
+
+    @property
     def absent_accounts(self) -> list[AccountId]:
         """Those that the store did not hold."""
         return [account for account, version in self.state.stored_versions.items() if version is None]

@@ -39,11 +39,15 @@ _WEIGHT_MAX = 20_000
 _REVERSAL_WEIGHT = 100
 _POSTINGS_IN_MEMORY_MAX = 50_000
 
+_COMMANDS_PER_TURN = 8
 _RESTS_ON_MORE_THAN_BALANCES = (CommitEnvelope, Reverse, Consolidate, Close, CreateBook)
 
 
-def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Needs, None, BatchPlan]:
-    """Plan as many of `requests` as can be decided now. Load each `Needs` into `state` before resuming."""
+def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Needs | None, None, BatchPlan]:
+    """Plan as many of `requests` as can be decided now. Load each `Needs` into `state` before resuming.
+
+    Between commands it yields `None` now and then, so that its caller can attend to other work.
+    """
     requests = requests[: _count_that_fit(requests)]
     yield Needs(outcomes={request.key for request in requests})
     yield from _read_ahead([r.action for r in requests if state.outcomes[r.key] is None], state)
@@ -55,6 +59,8 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
         transfers_before = len(planner.writes.transfers)
         try:
             outcomes.append(planner.answer(requests[len(outcomes)]))
+            if not len(outcomes) % _COMMANDS_PER_TURN:
+                yield None
         except NotLoaded as missing:
             yield missing.needs
         except EndOfBatch as end:

@@ -37,7 +37,7 @@ class Needs:
 class WorkingSet:
     """Each `load_` method takes what was asked for and what was found, so that absence is known too."""
 
-    def __init__(self, money: MoneyRange, reservation: ReservationId | None = None) -> None:
+    def __init__(self, money: MoneyRange, reservation: ReservationId) -> None:
         self.money = money
         self.reservation = reservation
         self.outcomes: dict[str, StoredOutcome | None] = {}
@@ -129,7 +129,7 @@ class WorkingSet:
             self.moved.add(account)
 
     def _remember(self, posting: Posting) -> Posting:
-        if posting.reservation is not None and posting.reservation == self.reservation:
+        if posting.reservation == self.reservation:
             self.held.add(posting.id)
             posting = Posting(*posting[:4])
         return self.postings.setdefault(posting.id, posting)

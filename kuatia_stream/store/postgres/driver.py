@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -108,3 +108,17 @@ class Statements:
 def columns(rows: Iterable[Sequence[Any]]) -> list[Sequence[Any]]:
     """Rows as one array for each column, which is how `unnest` takes them."""
     return list(zip(*rows, strict=True))
+
+
+def integers(values: Collection[int]) -> str:
+    """An array literal, to be cast from text. asyncpg would take five times as long over each element."""
+    return "{" + ("%d," * len(values) % tuple(values))[:-1] + "}"
+
+
+def integer_columns(rows: Iterable[Sequence[int]]) -> list[str]:
+    return [*map(integers, columns(rows))]
+
+
+def unless_all_null(values: Sequence[Any]) -> Sequence[Any]:
+    """`unnest` pads a short array with nulls, so a column of nothing else need not be sent."""
+    return () if values.count(None) == len(values) else values

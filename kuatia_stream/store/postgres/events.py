@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from kuatia_core import Delta, EventType, LedgerEvent, NewEvent
-from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import EventStore
 
@@ -20,11 +20,16 @@ class PostgresEvents(Statements, EventStore):
         rows: dict[object, tuple[object, ...]] = {}
         for event_type, transfer_id, deltas, account, version in events:
             if transfer_id is None:
-                rows.setdefault((account, version), (None, account, version, event_type, None))
+                rows.setdefault((account, version), (0, account, version, event_type, None))
             elif number := numbers.get(transfer_id):
                 text = ",".join(["[%d,%d,%d]" % delta for delta in deltas])  # noqa: UP031
-                rows.setdefault(number, (number, None, None, event_type, f"[{text}]"))
-        return await self._count(_SQL["append_events"], *columns(rows.values()), timestamp) if rows else 0
+                rows.setdefault(number, (number, None, None, None, f"[{text}]"))
+        if not rows:
+            return 0
+        transfers, *rest = columns(rows.values())
+        return await self._count(
+            _SQL["append_events"], integers(transfers), *map(unless_all_null, rest), timestamp
+        )
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:
         rows = await self._rows(_SQL["get_events_since"], seq, limit)

@@ -6,7 +6,13 @@ from typing import Any
 from kuatia_core import AccountId, Posting, PostingId, ReservationId
 from kuatia_core.ids import Holding
 from kuatia_core.postings import ACTIVE, INACTIVE, PENDING_INACTIVE
-from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.driver import (
+    Statements,
+    columns,
+    integer_columns,
+    integers,
+    unless_all_null,
+)
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import PostingStore
 from kuatia_stream.store.records import PostingQuery
@@ -30,7 +36,7 @@ class PostgresPostings(Statements, PostingStore):
         found: dict[Holding, list[Posting]] = {}
         if limits:
             for row in await self._rows(
-                _SQL["get_largest_postings"], *columns(limits), list(limits.values())
+                _SQL["get_largest_postings"], *integer_columns(limits), integers(limits.values())
             ):
                 found.setdefault(row[2:4], []).append(_posting(*row))
         return found
@@ -57,7 +63,10 @@ class PostgresPostings(Statements, PostingStore):
         posting_numbers = [numbers[transfer] + index for transfer, index in ids]
         spent = [status is INACTIVE for status in statuses]
         return await self._count(
-            _SQL["insert_postings"], posting_numbers, owners, assets, values, reservations, spent
+            _SQL["insert_postings"],
+            *map(integers, (posting_numbers, owners, assets, values)),
+            unless_all_null(reservations),
+            integers(spent),
         )
 
     async def _change_status(

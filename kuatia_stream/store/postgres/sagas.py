@@ -6,7 +6,7 @@ from operator import itemgetter
 
 from kuatia_core import ReservationId
 from kuatia_core.planning.writes import StoredOutcome
-from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
 from kuatia_stream.store.protocols import SagaStore
@@ -55,9 +55,11 @@ class PostgresSagas(Statements, SagaStore):
         if not outcomes:
             return 0
         keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)))
-        joined = [None if many is None else b"".join(many) for many in manys]
-        texts = [None if error is None else json.dumps(error) for error in errors]
-        return await self._count(SQL["save_outcomes"], keys, fingerprints, ones, joined, texts, running)
+        joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]
+        texts = [None if error is None else json.dumps(error) for error in unless_all_null(errors)]
+        return await self._count(
+            SQL["save_outcomes"], keys, fingerprints, ones, joined, texts, integers(running)
+        )
 
 
 def saga_head(

@@ -51,7 +51,7 @@ class _Transaction(_Primitives, UnitOfWork):
     async def lock_accounts(
         self, ids: Collection[AccountId], names: Collection[str] = ()
     ) -> dict[AccountId, int]:
-        return dict(await self._rows(accounts.SQL["lock_accounts"], list(ids))) if ids else {}
+        return dict(await self._rows(accounts.SQL["lock_accounts"], driver.integers(ids))) if ids else {}
 
     async def lock_creation(self) -> None:
         await self._rows(_SQL["lock_creation"])

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from kuatia_core import AccountId, AssetId, Cent, EnvelopeId, decode_envelope
 from kuatia_core.ids import Holding
 from kuatia_core.planning.writes import NewTransfer
-from kuatia_stream.store.postgres.driver import Statements, columns
+from kuatia_stream.store.postgres.driver import Statements, columns, integer_columns, integers
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import NO_LIMIT, TransferStore
 from kuatia_stream.store.records import HistoryEntry, HistoryQuery, TransferQuery, TransferRecord
@@ -23,7 +23,7 @@ class PostgresTransfers(Statements, TransferStore):
         if not distinct:
             return 0
         ids, envelopes, books, _ = columns(distinct.values())
-        numbers = dict(await self._rows(_SQL["insert_transfers"], ids, envelopes, books, timestamp))
+        numbers = dict(await self._rows(_SQL["insert_transfers"], ids, envelopes, integers(books), timestamp))
         self._stored_transfers |= numbers
         await self._post([distinct[transfer_id] for transfer_id in numbers])
         return len(numbers)
@@ -46,7 +46,7 @@ class PostgresTransfers(Statements, TransferStore):
         ]
 
     async def get_balances(self, holdings: Collection[Holding]) -> dict[Holding, Cent]:
-        rows = await self._rows(_SQL["get_balances"], *columns(holdings)) if holdings else ()
+        rows = await self._rows(_SQL["get_balances"], *integer_columns(holdings)) if holdings else ()
         return {(account, asset): int(balance) for account, asset, balance in rows}
 
     async def get_account_balances(self, account: AccountId) -> dict[AssetId, Cent]:
@@ -67,7 +67,7 @@ class PostgresTransfers(Statements, TransferStore):
             await self._post(transfers[: len(transfers) // 2])
             await self._post(transfers[len(transfers) // 2 :])
             return
-        moved = await self._rows(_SQL["move_balances"], *columns(totals), list(totals.values()))
+        moved = await self._rows(_SQL["move_balances"], *integer_columns(totals), integers(totals.values()))
         running = {
             (account, asset): int(balance) - totals[account, asset] for account, asset, balance in moved
         }
@@ -77,7 +77,7 @@ class PostgresTransfers(Statements, TransferStore):
             for account, asset, amount in transfer.deltas:
                 running[account, asset] = balance = running[account, asset] + amount
                 entries.append((account, asset, number, amount, balance))
-        await self._count(_SQL["insert_entries"], *columns(entries))
+        await self._count(_SQL["insert_entries"], *integer_columns(entries))
 
 
 def _record(transfer_id: EnvelopeId, envelope: bytes, timestamp: int) -> TransferRecord:

@@ -64,8 +64,8 @@ CREATE TABLE kuatia.postings (
     reservation bigint,
     spent boolean NOT NULL
 ) WITH (fillfactor = 85, autovacuum_vacuum_scale_factor = 0.05);
-CREATE INDEX postings_by_owner ON kuatia.postings (owner, number);
 CREATE INDEX postings_live ON kuatia.postings (owner, asset, value DESC, number) WHERE NOT spent;
+CREATE INDEX postings_spent ON kuatia.postings (owner, number) WHERE spent;
 
 CREATE TABLE kuatia.balances (
     account bigint NOT NULL,

@@ -15,7 +15,7 @@ LIMIT $2;
 SELECT canonical FROM kuatia.account_versions WHERE id = $1 ORDER BY version;
 
 -- name: lock_accounts
-SELECT id, version FROM kuatia.accounts WHERE id = ANY($1::bigint[]) ORDER BY id FOR NO KEY UPDATE;
+SELECT id, version FROM kuatia.accounts WHERE id = ANY((SELECT $1::text::bigint[])::bigint[]) ORDER BY id FOR NO KEY UPDATE;
 
 -- name: create_accounts
 WITH created AS (

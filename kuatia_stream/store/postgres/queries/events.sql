@@ -1,11 +1,12 @@
 -- name: append_events
 -- The counter's row stays locked until the commit, so this comes last in a unit of work.
+-- A transfer's event comes with no type, and an account's with transfer 0.
 WITH new AS MATERIALIZED (
     SELECT row_number() OVER () AS place, e.*
-    FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::text[], $5::text[])
+    FROM unnest($1::text::bigint[], $2::bigint[], $3::bigint[], $4::text[], $5::text[])
         AS e (transfer, account, version, type, deltas)
     WHERE CASE
-        WHEN e.transfer IS NOT NULL THEN (SELECT seq FROM kuatia.events WHERE transfer = e.transfer)
+        WHEN e.transfer > 0 THEN (SELECT seq FROM kuatia.events WHERE transfer = e.transfer)
         ELSE (SELECT seq FROM kuatia.events WHERE account = e.account AND version = e.version)
     END IS NULL
 ),
@@ -19,7 +20,7 @@ INSERT INTO kuatia.events (seq, occurred_at, transfer, account, version, type, d
 SELECT
     (SELECT seq_before FROM counter) + place,
     (SELECT timestamptz 'epoch' + $6::bigint * interval '1 millisecond'),
-    transfer, account, version, type::kuatia.event_type, deltas::json
+    nullif(transfer, 0), account, version, coalesce(type::kuatia.event_type, 'transfer_committed'), deltas::json
 FROM new;
 
 -- name: get_transfer_numbers

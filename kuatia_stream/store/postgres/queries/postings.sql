@@ -1,4 +1,5 @@
--- `spent IS NOT TRUE` equals `NOT spent`, but keeps the planner off the partial index `postings_live`.
+-- Some conditions are spelled so as to leave the planner one index: `spent IS NOT TRUE` keeps it off
+-- `postings_live`, and `number + 0` and `owner <= $1` keep it off the primary key.
 
 -- name: get_postings
 SELECT wanted.transfer, wanted.index, p.owner, p.asset, p.value, p.reservation, p.spent
@@ -11,28 +12,42 @@ CROSS JOIN LATERAL (
 ) AS p;
 
 -- name: query_postings
--- With `owner = $1` the planner could walk the primary key instead.
+-- A page of the live ones and a page of the spent ones, merged. Only the second has an index in this order.
 SELECT
     p.number,
     (SELECT id FROM kuatia.transfers WHERE number = p.number - p.number % 65536),
     p.number % 65536, p.owner, p.asset, p.value, p.reservation, p.spent
-FROM kuatia.postings AS p
-WHERE (p.owner, p.number) > ($1, $2) AND p.owner <= $1
-    AND ($3::bigint IS NULL OR p.asset = $3)
-    AND CASE $4::text
-        WHEN 'active' THEN p.spent IS NOT TRUE AND p.reservation IS NULL
-        WHEN 'pending_inactive' THEN p.reservation IS NOT NULL
-        WHEN 'inactive' THEN p.spent
-        ELSE true
-    END
-ORDER BY p.owner, p.number
-LIMIT $5;
+FROM (
+    (
+        SELECT *
+        FROM kuatia.postings
+        WHERE $4::text IS DISTINCT FROM 'inactive'
+            AND owner = $1 AND NOT spent AND number + 0 > $2::bigint
+            AND asset BETWEEN coalesce($3::bigint, 0) AND coalesce($3, 4294967295)
+            AND ($4 IS NULL OR ($4 = 'active') = (reservation IS NULL))
+        ORDER BY number + 0
+        LIMIT $5
+    )
+    UNION ALL
+    (
+        SELECT *
+        FROM kuatia.postings
+        WHERE coalesce($4, 'inactive') = 'inactive'
+            AND (owner, number) > ($1, $2) AND owner <= $1 AND spent
+            AND ($3 IS NULL OR asset = $3)
+        ORDER BY owner, number
+        LIMIT $5
+    )
+    ORDER BY number
+    LIMIT $5
+) AS p
+ORDER BY p.number;
 
 -- name: get_largest_postings
 SELECT
     (SELECT id FROM kuatia.transfers WHERE number = p.number - p.number % 65536),
     p.number % 65536, wanted.owner, wanted.asset, p.value, p.reservation
-FROM unnest($1::bigint[], $2::bigint[], $3::integer[]) AS wanted (owner, asset, count)
+FROM unnest($1::text::bigint[], $2::text::bigint[], $3::text::integer[]) AS wanted (owner, asset, count)
 CROSS JOIN LATERAL (
     SELECT number, value, reservation
     FROM kuatia.postings
@@ -61,7 +76,9 @@ WHERE number = ANY(ARRAY(
 
 -- name: insert_postings
 INSERT INTO kuatia.postings (number, owner, asset, value, reservation, spent)
-SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::kuatia.cent[], $5::bigint[], $6::boolean[])
+SELECT
+    unnest($1::text::bigint[]), unnest($2::text::bigint[]), unnest($3::text::bigint[]),
+    unnest($4::text::kuatia.cent[]), unnest($5::bigint[]), unnest($6::text::boolean[])
 ON CONFLICT (number) DO NOTHING;
 
 -- name: number_transfers

@@ -39,6 +39,6 @@ SELECT
         ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
     END,
     error::json, running
-FROM unnest($1::text[], $2::bytea[], $3::bytea[], $4::bytea[], $5::text[], $6::boolean[])
+FROM unnest($1::text[], $2::bytea[], $3::bytea[], $4::bytea[], $5::text[], $6::text::boolean[])
     AS new (key, fingerprint, transfer_id, ids, error, running)
 ON CONFLICT (key) DO NOTHING;

@@ -5,8 +5,9 @@ WHERE id = ANY($1::bytea[]) AND envelope IS NOT NULL;
 
 -- name: insert_transfers
 INSERT INTO kuatia.transfers AS t (id, envelope, book, committed_at)
-SELECT *, (SELECT timestamptz 'epoch' + $4::bigint * interval '1 millisecond')
-FROM unnest($1::bytea[], $2::bytea[], $3::bigint[])
+SELECT
+    unnest($1::bytea[]), unnest($2::bytea[]), unnest($3::text::bigint[]),
+    (SELECT timestamptz 'epoch' + $4::bigint * interval '1 millisecond')
 ON CONFLICT (id) DO UPDATE
 SET envelope = excluded.envelope, book = excluded.book, committed_at = excluded.committed_at
 WHERE t.envelope IS NULL
@@ -14,17 +15,19 @@ RETURNING id, number;
 
 -- name: move_balances
 INSERT INTO kuatia.balances AS b (account, asset, balance)
-SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::kuatia.cent[])
+SELECT unnest($1::text::bigint[]), unnest($2::text::bigint[]), unnest($3::text::kuatia.cent[])
 ON CONFLICT (account, asset) DO UPDATE SET balance = b.balance + excluded.balance
 RETURNING account, asset, balance;
 
 -- name: insert_entries
 INSERT INTO kuatia.entries (account, asset, transfer, amount, balance)
-SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::kuatia.cent[], $5::kuatia.cent[]);
+SELECT
+    unnest($1::text::bigint[]), unnest($2::text::bigint[]), unnest($3::text::bigint[]),
+    unnest($4::text::kuatia.cent[]), unnest($5::text::kuatia.cent[]);
 
 -- name: get_balances
 SELECT wanted.account, wanted.asset, b.balance
-FROM unnest($1::bigint[], $2::bigint[]) AS wanted (account, asset)
+FROM unnest($1::text::bigint[], $2::text::bigint[]) AS wanted (account, asset)
 CROSS JOIN LATERAL (
     SELECT balance FROM kuatia.balances WHERE account = wanted.account AND asset = wanted.asset LIMIT 1
 ) AS b;
