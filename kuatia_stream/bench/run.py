@@ -4,6 +4,7 @@ import gc
 import os
 import platform
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -13,7 +14,7 @@ from kuatia_stream.bench import measurements
 from kuatia_stream.bench.measurements import Backlog, LargeAccount, Latency, Throughput
 from kuatia_stream.bench.rig import SQL, Rig
 from kuatia_stream.bench.workloads import WORKLOADS
-from kuatia_stream.bench.yardstick import Yardstick, measure_yardstick
+from kuatia_stream.bench.yardstick import Yardstick, open_yardstick
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres.driver import connected
 
@@ -59,17 +60,13 @@ class Benchmark:
         """Each part has a fresh ledger, and its figures are given only once that has passed its audit."""
         gc.set_threshold(50_000)  # or the collector's walks over the prepared commands would be timed too
         yield Result("machine", None, await self._machine())
-        if "yardstick" in self.parts:
-            url = self.servers.require_database_url()
-            yield Result("yardstick", None, await measure_yardstick(url, self.yardstick_seconds))
-        for workload in filter(self.parts.__contains__, WORKLOADS):
-            for workers in self.workers:
-                async with Rig.open(self.servers, self.accounts) as rig:
-                    figures: Figures = await self._throughput(rig, workload, workers)
-                yield Result(workload, workers, figures)
+        async for result in self._workloads():
+            yield result
         if "latency" in self.parts:
             async with Rig.open(self.servers, self.accounts) as rig, rig.running(self.workers[0]) as client:
-                figures = await measurements.latency(client, _STEADY_PER_SECOND, self.commands, self.accounts)
+                figures: Figures = await measurements.latency(
+                    client, _STEADY_PER_SECOND, self.commands, self.accounts
+                )
             yield Result("latency", self.workers[0], figures)
         if "large-account" in self.parts:
             async with Rig.open(self.servers, self.accounts) as rig:
@@ -78,6 +75,21 @@ class Benchmark:
         if "growth" in self.parts:
             for result in await self._growth(self.workers[0]):
                 yield result
+
+    async def _workloads(self) -> AsyncIterator[Result]:
+        """A shared machine's speed drifts, so the yardstick is taken anew just before each workload."""
+        async with AsyncExitStack() as stack:
+            measure_yardstick = None
+            for workload in filter(self.parts.__contains__, WORKLOADS):
+                if self.yardstick_seconds:
+                    measure_yardstick = measure_yardstick or await stack.enter_async_context(
+                        open_yardstick(self.servers.require_database_url(), self.yardstick_seconds)
+                    )
+                    yield Result("yardstick", None, await measure_yardstick())
+                for workers in self.workers:
+                    async with Rig.open(self.servers, self.accounts) as rig:
+                        figures = await self._throughput(rig, workload, workers)
+                    yield Result(workload, workers, figures)
 
     async def _growth(self, workers: int) -> list[Result]:
         async with Rig.open(self.servers, self.accounts) as rig:

@@ -4,6 +4,8 @@ import asyncio
 import os
 import re
 import shutil
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from kuatia_stream.bench.scratch import scratch_database
@@ -23,17 +25,23 @@ class Yardstick:
         return max(self.per_second_by_clients.values())
 
 
-async def measure_yardstick(server_url: str, seconds: int) -> Yardstick:
+@asynccontextmanager
+async def open_yardstick(server_url: str, seconds: int) -> AsyncIterator[Callable[[], Awaitable[Yardstick]]]:
+    """Fill pgbench's tables, and yield a function that measures."""
     async with scratch_database(server_url) as url:
         await _pgbench(url, "--initialize", "--quiet", f"--scale={_SCALE}")
-        rates = {}
-        for clients in _CLIENTS:
-            threads = min(clients, os.cpu_count() or 1)
-            report = await _pgbench(
-                url, "--protocol=prepared", f"--client={clients}", f"--jobs={threads}", f"--time={seconds}"
-            )
-            [rates[clients]] = map(float, _RATE.findall(report))
-        return Yardstick(rates)
+
+        async def measure() -> Yardstick:
+            return Yardstick({clients: await _rate(url, clients, seconds) for clients in _CLIENTS})
+
+        yield measure
+
+
+async def _rate(url: str, clients: int, seconds: int) -> float:
+    threads = min(clients, os.cpu_count() or 1)
+    options = ("--protocol=prepared", f"--client={clients}", f"--jobs={threads}", f"--time={seconds}")
+    [rate] = _RATE.findall(await _pgbench(url, *options))
+    return float(rate)
 
 
 async def _pgbench(url: str, *options: str) -> str:

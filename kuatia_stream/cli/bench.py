@@ -21,7 +21,6 @@ _TITLE_WIDTH = 32
 
 
 class Part(StrEnum):
-    YARDSTICK = "yardstick"
     PAIRS = "pairs"
     ONE_PAYEE = "one-payee"
     ONE_PAYER = "one-payer"
@@ -31,7 +30,7 @@ class Part(StrEnum):
     GROWTH = "growth"
 
 
-_THROUGHPUT = (Part.YARDSTICK, Part.PAIRS, Part.ONE_PAYEE, Part.ONE_PAYER, Part.DEPOSITS)
+_THROUGHPUT = (Part.PAIRS, Part.ONE_PAYEE, Part.ONE_PAYER, Part.DEPOSITS)
 
 
 @with_settings("batch_size_max")
@@ -40,7 +39,7 @@ def bench(
     local: Annotated[bool, typer.Option("--local", help="Start a local stack for the run.")] = False,
     only: Annotated[
         list[Part] | None,
-        typer.Option(help="Run this part; repeatable. Default: the yardstick and the four workloads."),
+        typer.Option(help="Run this part; repeatable. Default: the first four."),
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run every part: about 20 minutes.")] = False,
     workers: Annotated[
@@ -48,7 +47,9 @@ def bench(
     ] = None,
     commands: Annotated[int, typer.Option(min=100, help="How many to send in each part.")] = 100_000,
     accounts: Annotated[int, typer.Option(min=2, help="How many to spread them over.")] = 10_000,
-    yardstick_seconds: Annotated[int, typer.Option(min=1, help="How long each pgbench run lasts.")] = 15,
+    yardstick_seconds: Annotated[
+        int, typer.Option(min=0, help="How long each pgbench run lasts; 0 for none.")
+    ] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each result.")] = False,
 ) -> None:
     """Measure the ledger from producer to receipt, against pgbench on the same server.
@@ -91,6 +92,8 @@ async def _report(benchmark: "Benchmark", as_json: bool) -> None:
     async for result in benchmark.run():
         if isinstance(result.figures, Yardstick):
             yardstick = result.figures
+        elif result.name not in _THROUGHPUT:
+            yardstick = None
         if as_json:
             print_json({"name": result.name, "workers": result.workers, **asdict(result.figures)})
         else:

@@ -19,6 +19,7 @@ from kuatia_stream.settings import Settings
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 _STOP_TIMEOUT_S = 2.0
+_STOP_CHECKS = 100
 _MIB = 1024 * 1024
 
 _EVERY_CLIENT = {
@@ -91,7 +92,12 @@ async def _raise_the_cause(settings: Settings) -> None:
 async def _stop(client: Any, stop: Callable[[], Awaitable[None]]) -> None:
     stopping = asyncio.ensure_future(stop())
     try:
-        await asyncio.wait([stopping], timeout=_STOP_TIMEOUT_S)
+        for _ in range(_STOP_CHECKS):
+            if (await asyncio.wait([stopping], timeout=_STOP_TIMEOUT_S / _STOP_CHECKS))[0]:
+                break
+            # A fetcher that was told to stop while it changed its assignment has swallowed that.
+            if (fetcher := getattr(client, "_fetcher", None)) and fetcher._closed:
+                fetcher._fetch_task.cancel()
     finally:
         if not stopping.done() or stopping.cancelled() or stopping.exception():
             stopping.cancel()

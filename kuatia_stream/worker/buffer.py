@@ -24,6 +24,9 @@ class Buffer(Generic[_T]):
             await self._wait_for_change()
         return self._items_max - len(self._items)
 
+    def is_empty(self) -> bool:
+        return not self._items
+
     def put(self, items: Sequence[_T], size_bytes: int) -> None:
         self._items += items
         self._bytes += size_bytes

@@ -26,7 +26,6 @@ class Offsets:
         self._taken: dict[int, int] = {}
         self._answered: dict[int, int] = {}
         self._committed: dict[int, int] = {}
-        self._progress = asyncio.Event()
         self._next_skip_at = 0.0
 
     def mark_taken(self, fetched: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
@@ -36,7 +35,6 @@ class Offsets:
 
     def mark_answered(self, entries: Sequence[Entry]) -> None:
         self._answered |= {entry.record.partition: entry.record.offset + 1 for entry in entries}
-        self._progress.set()
 
     async def skip_markers(self) -> None:
         """Pass transaction markers and aborted records, which would otherwise count as lag for ever.
@@ -50,11 +48,6 @@ class Offsets:
             has_position = self._consumer.last_stable_offset(partition) is not None
             if has_position and self._answered.get(number) == self._taken.get(number):
                 self._taken[number] = self._answered[number] = await self._consumer.position(partition)
-
-    async def wait_until_all_answered(self) -> None:
-        while self._answered != self._taken:
-            self._progress.clear()
-            await self._progress.wait()
 
     def lag(self) -> dict[int, int]:
         """Records that could be read and have no answer yet, for each partition where that is known."""

@@ -10,6 +10,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Collection, Sequence
+from contextlib import aclosing
 from itertools import chain
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -50,9 +51,12 @@ class Pipeline:
         self._decoded = Buffer[Entry](_BATCHES_IN_HAND * context.settings.batch_size_max)
         self._settled = Buffer[Entry](context.settings.batch_size_max)
         self._closing = asyncio.Event()
+        self._executing = asyncio.Lock()
+        self._all_published = asyncio.Event()
+        self._all_published.set()
 
     def close(self) -> None:
-        """Take no more records. `run` returns once those already taken are answered."""
+        """Start no more batches. `run` returns once the one that is committing has been answered."""
         self._closing.set()
 
     async def run(self) -> None:
@@ -72,7 +76,8 @@ class Pipeline:
 
     async def _drained(self) -> None:
         await self._closing.wait()
-        await self.offsets.wait_until_all_answered()
+        await self._executing.acquire()  # for good
+        await self._all_published.wait()
 
     async def _fetch(self) -> None:
         async with kafka_call(f"read {self._topics.commands}", timeout_s=None):
@@ -105,31 +110,35 @@ class Pipeline:
     async def _execute(self, fence: Fence) -> None:
         while True:
             entries = await self._decoded.take()
-            started = time.perf_counter()
-            await self._execute_batch(entries, fence)
-            self._context.monitor.observe_batch(len(entries), time.perf_counter() - started)
+            async with self._executing:
+                await self._execute_in_rounds(entries, fence)
 
-    async def _execute_batch(self, entries: Sequence[Entry], fence: Fence) -> None:
+    async def _execute_in_rounds(self, entries: Sequence[Entry], fence: Fence) -> None:
         context = self._context
         commands = [entry.command for entry in entries if entry.command is not None]
         unsettled = (index for index, entry in enumerate(entries) if entry.command is not None)
-        passed_on = 0
-        if commands:
-            epochs = {number: fence[number] for number in {entry.record.partition for entry in entries}}
-            await context.guard.check()
-            async for outcomes in context.ledger.execute_in_rounds(commands, epochs):
+        epochs = {number: fence[number] for number in {entry.record.partition for entry in entries}}
+        passed_on, started = 0, time.perf_counter()
+        await context.guard.check()
+        async with aclosing(context.ledger.execute_in_rounds(commands, epochs)) as rounds:
+            async for outcomes in rounds:
+                context.monitor.observe_batch(len(outcomes), time.perf_counter() - started)
                 start = passed_on
                 for outcome, index in zip(outcomes, unsettled, strict=False):
                     entries[index].settle(outcome)
                     passed_on = index + 1
                 await context.guard.check()
                 await self._pass_on(entries[start:passed_on])
+                if self._closing.is_set():
+                    return
+                started = time.perf_counter()
         await self._pass_on(entries[passed_on:])
 
     async def _pass_on(self, entries: Sequence[Entry]) -> None:
         if entries:
             await self._settled.wait_for_room()
             self._settled.put(entries, sum(entry.size_bytes for entry in entries))
+            self._all_published.clear()
 
     async def _publish(self) -> None:
         while True:
@@ -147,3 +156,5 @@ class Pipeline:
             self.offsets.mark_answered(entries)
             self._context.monitor.observe_answers(entries)
             self._context.monitor.observe_dead_letters(len(refused))
+            if self._settled.is_empty():
+                self._all_published.set()
