@@ -15,7 +15,7 @@ from faust.types.transports import TransportT
 
 from kuatia_stream.kafka import connection_options
 from kuatia_stream.settings import Settings
-from kuatia_topics import EventMessage, ReceiptMessage, decode_event, decode_receipt
+from kuatia_topics import decode_event, decode_receipt
 
 __all__ = ["LedgerApp"]
 
@@ -37,11 +37,11 @@ class LedgerApp(faust.App):
         self._ledger_topics = settings.topics
         super().__init__(id, **_faust_options(settings) | options)
 
-    def events_topic(self) -> TopicT[EventMessage]:
+    def events_topic(self) -> TopicT:
         """The events, each an `EventMessage` under a key of bytes."""
         return _TypedTopic(self, topics=[self._ledger_topics.events], schema=_Decoded(decode_event))
 
-    def receipts_topic(self) -> TopicT[ReceiptMessage]:
+    def receipts_topic(self) -> TopicT:
         """The receipts, each a `ReceiptMessage` under a key of bytes."""
         return _TypedTopic(self, topics=[self._ledger_topics.receipts], schema=_Decoded(decode_receipt))
 
@@ -93,7 +93,7 @@ class _Decoded(faust.Schema[Any, Any]):
             raise ValueDecodeError(str(error)) from error
 
 
-class _TypedTopic(faust.Topic[Any]):
+class _TypedTopic(faust.Topic):
     async def on_value_decode_error(self, exc: Exception, message: Message) -> None:
         # Faust would crash the agent.
         logger.warning(

@@ -33,7 +33,7 @@ class Settings(BaseSettings):
     kafka_ssl_certfile: FilePath | None = None
     kafka_ssl_keyfile: FilePath | None = None
 
-    batch_size_max: int = Field(default=1_000, ge=1, le=10_000)
+    batch_size_max: int = Field(default=2_000, ge=1, le=10_000)
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(default=None, ge=0, le=65_535)
     log_format: Literal["text", "json"] = "text"

@@ -78,13 +78,15 @@ class Benchmark:
 
     async def _workloads(self) -> AsyncIterator[Result]:
         """A shared machine's speed drifts, so the yardstick is taken anew just before each workload."""
+        workloads = [workload for workload in WORKLOADS if workload in self.parts]
         async with AsyncExitStack() as stack:
-            measure_yardstick = None
-            for workload in filter(self.parts.__contains__, WORKLOADS):
+            if self.yardstick_seconds and workloads:
+                url = self.servers.require_database_url()
+                measure_yardstick = await stack.enter_async_context(
+                    open_yardstick(url, self.yardstick_seconds)
+                )
+            for workload in workloads:
                 if self.yardstick_seconds:
-                    measure_yardstick = measure_yardstick or await stack.enter_async_context(
-                        open_yardstick(self.servers.require_database_url(), self.yardstick_seconds)
-                    )
                     yield Result("yardstick", None, await measure_yardstick())
                 for workers in self.workers:
                     async with Rig.open(self.servers, self.accounts) as rig:

@@ -17,6 +17,8 @@ from kuatia_stream.settings import Settings
 
 _REFUSALS = (MessageSizeTooLargeError, RecordListTooLargeError, TopicAuthorizationFailedError)
 _IDLE_CHECK_S = 1.0
+# A request costs the broker and the worker far more than a record does. The first after a lull goes at once.
+_REQUEST_GAP_S = 0.005
 
 logger = logging.getLogger(__name__)
 
@@ -69,9 +71,11 @@ class Outbox:
                         raise TimeoutError
                 known = len(await producer.partitions_for(self._topic))
                 self.partitions = max(self.partitions, known)
-                for partition in range(known):
-                    if self._queues[partition] and partition not in under_way:
-                        under_way[partition] = await self._submit(producer, partition)
+                ready = [each for each in range(known) if self._queues[each] and each not in under_way]
+                for partition in ready:
+                    under_way[partition] = await self._submit(producer, partition)
+            if ready:
+                await asyncio.sleep(_REQUEST_GAP_S)
             with suppress(TimeoutError):
                 async with asyncio.timeout(_IDLE_CHECK_S):
                     await self._changed.wait()

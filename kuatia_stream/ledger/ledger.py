@@ -46,7 +46,7 @@ class Ledger(LedgerReads):
     unknown: call again with the same id.
     """
 
-    def __init__(self, store: Store, *, batch_size_max: int = 1000, lease_ms: int = 10_000) -> None:
+    def __init__(self, store: Store, *, batch_size_max: int = 2000, lease_ms: int = 10_000) -> None:
         """Others may finish a commit of this ledger's that has been pending for `lease_ms`."""
         for name, value, least in (("batch_size_max", batch_size_max, 1), ("lease_ms", lease_ms, 0)):
             if type(value) is not int or not least <= value < 1 << 31:

@@ -29,7 +29,7 @@ _SLICE_RECORDS = 16
 _SLICE_BYTES = 64 * 1024
 _POLL_RECORDS = 256
 # The ledger plans one batch while it commits another, so it is handed several at once.
-_BATCHES_IN_HAND = 6
+_BATCHES_IN_HAND = 5
 
 log = logging.getLogger(__name__)
 

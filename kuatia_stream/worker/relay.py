@@ -25,7 +25,7 @@ _TRANSACTION_BYTES_MAX = 4 * 1024 * 1024
 # A transaction costs the broker the same few writes in each partition whatever it holds.
 _QUIET_PAUSE_S = 0.1
 _BUSY_PAUSE_S = 0.4
-_BUSY_EVENTS = 200
+_BUSY_EVENTS = 20
 
 log = logging.getLogger(__name__)
 
