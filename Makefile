@@ -14,8 +14,9 @@ install: $(INSTALLED) ## Set up .venv
 demo: $(INSTALLED) ## Watch a ledger at work on a throwaway Kafka and PostgreSQL
 	$(BIN)/kuatia-stream demo
 
+# The tests spend much of their time waiting for servers, so more processes than cores pay off.
 test: $(INSTALLED) ## Run the tests; ARGS goes to pytest
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
