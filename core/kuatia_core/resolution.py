@@ -11,7 +11,7 @@ from kuatia_core.ids import AccountId, AccountSnapshotId, AssetId, BookId, Envel
 from kuatia_core.money import MONEY_64, Cent, MoneyRange, checked_sum
 from kuatia_core.postings import NewPosting, Posting
 from kuatia_core.selection import select_postings
-from kuatia_core.transfers import Transfer
+from kuatia_core.transfers import Movement, Transfer
 
 Funds: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
 """Gives an account's largest spendable postings of an asset: enough to cover the amount, or else all."""
@@ -22,13 +22,20 @@ def resolve(
 ) -> Envelope:
     """Choose the postings that pay for `transfer`, and pin the accounts that receive new ones."""
     movements, book, user_data, metadata = transfer
-    creates = []
-    debits: dict[Holding, Cent] = {}
-    for payer, owner, asset, amount in movements:
-        creates.append(NewPosting(owner, asset, amount, None if payer == owner else payer))
-        debits[payer, asset] = money.check(debits.get((payer, asset), 0) + amount)
-    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=False)
+    creates = [
+        NewPosting(owner, asset, amount, None if payer == owner else payer)
+        for payer, owner, asset, amount in movements
+    ]
+    consumes = _pay(net_debits(movements, money), creates, accounts, funds, money, anyone_borrows=False)
     return Envelope(consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata)
+
+
+def net_debits(movements: Iterable[Movement], money: MoneyRange) -> dict[Holding, Cent]:
+    """What each payer pays in all."""
+    debits: dict[Holding, Cent] = {}
+    for payer, _, asset, amount in movements:
+        debits[payer, asset] = money.check(debits.get((payer, asset), 0) + amount)
+    return debits
 
 
 def pin(

@@ -1,14 +1,22 @@
+from collections import Counter
+
 import pytest
 
 from kuatia_stream import (
+    Account,
     AccountFrozen,
     AccountNotEmpty,
     AccountNotFound,
+    CreateAccount,
+    Envelope,
     InsufficientFunds,
+    Ledger,
     Movement,
+    NewPosting,
     Receipt,
     Transfer,
     TransferBuilder,
+    UserData,
 )
 from tests.ledger.bank import (
     ALICE,
@@ -22,11 +30,13 @@ from tests.ledger.bank import (
     balances,
     credit_many,
     deposit,
+    execute_all,
     live_values,
     pay,
     transfers,
     withdraw,
 )
+from tests.ledger.watched_store import WatchedStore
 from tests.stores import only_in_memory
 
 POSTINGS_MAX = 5_000
@@ -159,3 +169,45 @@ async def test_a_refund_merges_first_too(ledger):
 
     assert await balances(ledger) == {}
     assert max(len(record.envelope.consumes) for record in await transfers(ledger)) == POSTINGS_MAX
+
+
+async def crowd_paid(ledger, size, times):
+    """New accounts that each hold `times` postings of 1, and the last of the transfers that paid them."""
+    crowd = range(1000, 1000 + size)
+    await execute_all(ledger, [CreateAccount(f"open-{account}", Account(account)) for account in crowd])
+    creates = (NewPosting(BANK, USD, -size), *[NewPosting(account, USD, 1) for account in crowd])
+    for number in range(times):
+        paid = await ledger.commit_envelope(Envelope((), creates, user_data=UserData(number)))
+    return crowd, paid.transfer_id
+
+
+def counting_calls(ledger):
+    calls = Counter()
+
+    async def count(name):
+        calls[name] += 1
+
+    return Ledger(WatchedStore(ledger.store, count)), calls
+
+
+@only_in_memory
+async def test_many_payers_are_read_and_merged_together(ledger):
+    crowd, _ = await crowd_paid(ledger, 600, times=10)
+    counted, calls = counting_calls(ledger)
+
+    await counted.commit(Transfer(tuple(Movement(account, BOB, USD, 10) for account in crowd)))
+
+    assert await ledger.balance(BOB, USD) == 6000
+    assert calls["store_transfers"] == 2
+    assert calls["get_largest_postings"] < 10
+
+
+@only_in_memory
+async def test_a_refund_reads_all_who_pay_it_together(ledger):
+    _, paid = await crowd_paid(ledger, 200, times=1)
+    counted, calls = counting_calls(ledger)
+
+    await counted.reverse(paid, mode="value")
+
+    assert await balances(ledger) == {}
+    assert calls["get_largest_postings"] == 2  # once to plan, and once more under the locks

@@ -1,7 +1,8 @@
-"""What each command does. A decision either changes the working set whole, or raises and changes nothing."""
+"""What each command does. A decision that raises has changed nothing, but for merging postings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NoReturn
 
 from kuatia_core.accounts import Account, AccountFlags
 from kuatia_core.attachments import COMMAND_ID_KEY, RESERVED_KEY_PREFIX, REVERSES_KEY, STEP_KEY, Metadata
@@ -33,13 +34,21 @@ from kuatia_core.errors import (
 from kuatia_core.events import EventType, NewEvent
 from kuatia_core.ids import DEFAULT_BOOK, AccountId, BookId, EnvelopeId, PostingId
 from kuatia_core.limits import POSTINGS_MAX
-from kuatia_core.planning.funds import EnvelopeFunds, wait_for_reserved
-from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, NotLoaded
+from kuatia_core.planning.funds import EnvelopeFunds, postings_lacking, wait_for_reserved
+from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, NotLoaded, TooFewLoaded
 from kuatia_core.planning.requests import reversal_key, unpinned_key
 from kuatia_core.planning.working_set import Needs, WorkingSet
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
 from kuatia_core.postings import INACTIVE, NewPosting, Posting
-from kuatia_core.resolution import merge, net_changes, pin, resolve, reverse_by_value, reverse_exactly
+from kuatia_core.resolution import (
+    merge,
+    net_changes,
+    net_debits,
+    pin,
+    resolve,
+    reverse_by_value,
+    reverse_exactly,
+)
 from kuatia_core.transfers import Receipt, Transfer
 from kuatia_core.validation import PlanInput, validate_and_plan
 
@@ -60,9 +69,10 @@ class Decisions:
         transfer = Transfer(movements, book, user_data, _stamp(metadata, commit.command_id, step))
         try:
             return self._apply(resolve(transfer, state.accounts, EnvelopeFunds(state), state.money))
+        except TooFewLoaded:
+            raise NotLoaded(postings_lacking(net_debits(movements, state.money), state)) from None
         except MergeFirst as too_many:
-            self._merge(too_many.postings, book, commit.command_id, step)
-            raise EndOfBatch from None
+            self._merge_first(too_many, book, commit.command_id, step)
 
     def commit_envelope(self, command: CommitEnvelope) -> Receipt:
         state, envelope = self.state, command.envelope
@@ -155,6 +165,11 @@ class Decisions:
         self.writes.events.append(NewEvent(_TRANSFER_COMMITTED, plan.transfer_id, plan.deltas))
         return plan.transfer_id
 
+    def _merge_first(self, too_many: MergeFirst, book: BookId, command_id: str, step: str | None) -> NoReturn:
+        for pile in too_many.piles:
+            self._merge(pile, book, command_id, step)
+        raise EndOfBatch
+
     def _merge(
         self, postings: Sequence[Posting], book: BookId, command_id: str, step: str | None
     ) -> Envelope:
@@ -190,9 +205,10 @@ class Decisions:
             return reverse_by_value(
                 changes, original.book, metadata, state.accounts, EnvelopeFunds(state), state.money
             )
+        except TooFewLoaded:
+            raise NotLoaded(postings_lacking(changes, state)) from None
         except MergeFirst as too_many:
-            self._merge(too_many.postings, original.book, command_id, step)
-            raise EndOfBatch from None
+            self._merge_first(too_many, original.book, command_id, step)
 
     def _append_version(self, account: Account, event: EventType) -> None:
         self.state.accounts[account.id] = account

@@ -1,15 +1,18 @@
 """Offers postings to the debits of one envelope."""
 
+from collections.abc import Mapping
+
 from kuatia_core.accounts import PolicyKind
 from kuatia_core.errors import InsufficientFunds
-from kuatia_core.ids import AccountId, AssetId
+from kuatia_core.ids import AccountId, AssetId, Holding
 from kuatia_core.limits import POSTINGS_MAX
 from kuatia_core.money import Cent
-from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, NotLoaded
+from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, TooFewLoaded
 from kuatia_core.planning.working_set import Needs, WorkingSet
 from kuatia_core.postings import Posting
 
 _GROWTH = 8
+_POSTINGS_PER_READ_MAX = 20_000
 _NO_OVERDRAFT = PolicyKind.NO_OVERDRAFT
 
 
@@ -21,12 +24,12 @@ def next_limit(limit: int) -> int:
 class EnvelopeFunds:
     """The `Funds` of one resolution, drawn from a working set."""
 
-    __slots__ = ("_count", "_longest", "_state")
+    __slots__ = ("_count", "_piles", "_state")
 
     def __init__(self, state: WorkingSet) -> None:
         self._state = state
         self._count = 0
-        self._longest: list[Posting] = []
+        self._piles: list[list[Posting]] = []
 
     def __call__(self, account: AccountId, asset: AssetId, amount: Cent) -> list[Posting]:
         state, holding = self._state, (account, asset)
@@ -38,14 +41,26 @@ class EnvelopeFunds:
         purse = state.purses[holding]
         postings = purse.largest(amount, POSTINGS_MAX + 1, state.spent)
         if postings is None:
-            raise NotLoaded(Needs(largest={holding: next_limit(purse.limit)}))
+            raise TooFewLoaded
         wait_for_reserved(postings)
         self._count += len(postings)
-        if len(postings) > len(self._longest):
-            self._longest = postings
-        if self._count > POSTINGS_MAX and len(self._longest) > 1:
-            raise MergeFirst(self._longest[:POSTINGS_MAX])
+        if len(postings) > 1:
+            self._piles.append(postings[:POSTINGS_MAX])
+        if self._count > POSTINGS_MAX and self._piles:
+            raise MergeFirst(self._piles)
         return postings
+
+
+def postings_lacking(debits: Mapping[Holding, Cent], state: WorkingSet) -> Needs:
+    """One read for many payers, in the order in which they pay: a read for each would be quadratic."""
+    needs, count = Needs(), 0
+    for holding, amount in sorted(debits.items()):
+        purse = state.purses[holding]
+        if amount > 0 and purse.largest(amount, POSTINGS_MAX + 1, state.spent) is None:
+            needs.largest[holding] = limit = next_limit(purse.limit)
+            if (count := count + limit) >= _POSTINGS_PER_READ_MAX:
+                break
+    return needs
 
 
 def wait_for_reserved(postings: list[Posting]) -> None:

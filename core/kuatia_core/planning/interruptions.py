@@ -14,11 +14,15 @@ class NotLoaded(Exception):
         self.needs = needs
 
 
-class MergeFirst(Exception):
-    """The debit would take more inputs than an envelope may hold."""
+class TooFewLoaded(Exception):
+    """A payer's loaded postings do not settle which of them pay."""
 
-    def __init__(self, postings: Sequence[Posting]) -> None:
-        self.postings = postings
+
+class MergeFirst(Exception):
+    """The debits would take more inputs than an envelope may hold. Each pile is one payer's."""
+
+    def __init__(self, piles: Sequence[Sequence[Posting]]) -> None:
+        self.piles = piles
 
 
 class EndOfBatch(Exception):
