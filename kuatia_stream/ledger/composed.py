@@ -3,7 +3,7 @@
 Whatever must not happen twice has an outcome of its own in the ledger, under the saga's id and a step:
 
     (none)          binds the id to these steps      2.failed       the saga turned back at step 2
-    2               the transfer of step 2           2.undo         its exact reversal
+    2               step 2's transfer, or none       2.undo         its exact reversal
     end             what came of the saga            2.refund       its reversal by value
 
 So a saga can resume from any context, however old. The `saga` command resumes from none at all.
@@ -126,6 +126,8 @@ class Saga:
                 # If another transfer holds this step's place, it is not this run's to undo.
                 if isinstance(failure, _NOT_A_FAILURE) or failure is ctx._reused:
                     raise
+                if ctx._is_command and not isinstance(failure, Rejection):
+                    raise  # its steps are ours, so the fault is not the sender's
                 if isinstance(failure, Rejection) or tries >= self._retries:
                     return failure
                 await asyncio.sleep(self._retry_delay_ms * 2**tries / 1000)
@@ -148,7 +150,7 @@ class Saga:
 async def run_saga_command(ctx: LedgerCtx, command: RunSaga, fence: Fence) -> Outcome:
     """Unlike a library's saga, a command has one outcome whatever happens, `compensation_failed` included."""
     saga = Saga([TransferStep(step) for step in command.steps], retries=0)
-    ctx._fence, ctx._refusals_are_final = fence, True
+    ctx._fence, ctx._is_command = fence, True
     if (outcome := await saga._begin(ctx)) is not None:
         return outcome
     try:

@@ -23,7 +23,7 @@ from kuatia_core import (
     Transfer,
 )
 from kuatia_core.limits import check_name, check_transfer
-from kuatia_core.planning.requests import Action, Request, step_key
+from kuatia_core.planning.requests import Action, Request, Verdict, step_key
 from kuatia_core.planning.writes import StoredOutcome
 from kuatia_stream.ledger.commit_path import retrying
 from kuatia_stream.store.records import Fence
@@ -49,7 +49,7 @@ class LedgerCtx:
         self._failure: BaseException | None = None
         self._reused: CommandIdReused | None = None
         self._fence: Fence = {}
-        self._refusals_are_final = False
+        self._is_command = False
         check_name("saga_id", self.saga_id)
 
     @property
@@ -67,7 +67,11 @@ class LedgerCtx:
 
     async def reverse(self) -> Receipt | None:
         """Undo this step's transfer, if it made one: exactly, or by value if its postings are gone."""
-        [outcome] = await self._stored([str(self.step)])
+        step = str(self.step)
+        if self._failure is not None:
+            # A commit that the step gave up on may be pending. Taking its key keeps it from landing later.
+            await self._submit(Verdict(self.saga_id, error=self._storable(self._failure)), step)
+        [outcome] = await self._stored([step])
         if outcome is None or outcome.transfer_id is None:
             return None
         undone = await self._try_reversal(outcome.transfer_id, ReverseMode.EXACT, "undo")
@@ -101,7 +105,7 @@ class LedgerCtx:
     async def _try_reversal(self, transfer_id: EnvelopeId, mode: ReverseMode, name: str) -> Outcome:
         reversal, step = Reverse(self.saga_id, transfer_id, mode), f"{self.step}.{name}"
         outcome = await self._submit(reversal, step)
-        if outcome.error is not None and outcome.duplicate and not self._refusals_are_final:
+        if outcome.error is not None and outcome.duplicate and not self._is_command:
             # An earlier run was refused. A new key is safe, since a transfer is reversed only once.
             return await self._submit(reversal, f"{step}.{uuid4().hex}")
         return outcome

@@ -18,7 +18,7 @@ from kuatia_stream import (
     WithdrawMovementStep,
 )
 from tests.ledger.bank import ALICE, BANK, BOB, CAROL, USD, balances, deposit, pay, transfers
-from tests.ledger.watched_store import Crash
+from tests.ledger.watched_store import END_OF_UNIT, Crash, FailAt, WatchedStore
 from tests.stores import only_in_memory
 
 FUND = DepositMovementStep(ALICE, USD, 100, BANK)
@@ -308,3 +308,23 @@ async def test_a_saga_s_id_is_a_command_id(ledger):
 async def test_text_that_is_no_stored_context_is_refused(ledger, text):
     with pytest.raises(ValueError, match="not a stored LedgerCtx"):
         LedgerCtx.load(ledger, text)
+
+
+@pytest.mark.parametrize("swallows_it", [False, True])
+async def test_a_commit_that_a_step_gave_up_on_does_not_land_after_the_saga_has_failed(ledger, swallows_it):
+    await ledger.commit(deposit(ALICE, 100))
+
+    class Impatient:
+        async def execute(self, ctx):
+            reserving = Ledger(WatchedStore(ledger.store, FailAt(0, TimeoutError, names={END_OF_UNIT})))
+            with suppress(TimeoutError if swallows_it else ()):
+                await LedgerCtx(reserving, ctx.saga_id).commit(pay(ALICE, BOB, 60))
+
+        async def compensate(self, ctx):
+            await ctx.reverse()
+
+    with pytest.raises((TimeoutError, OutOfStock)):
+        await saga(Impatient(), OwnStep([], [OutOfStock()])).run(LedgerCtx(ledger))
+
+    assert await ledger.recover(force=True) == 1
+    assert await balances(ledger) == {ALICE: 100, BANK: -100}

@@ -101,3 +101,14 @@ async def test_two_copies_at_once_take_each_step_once(ledger, withdrawn, code, s
     assert receipt_text(one) == receipt_text(other)
     assert (one.error and one.error.code) == code
     assert await running_balances(ledger, USD) == statements
+
+
+async def test_a_fault_of_the_process_is_never_a_saga_s_outcome(ledger):
+    short_of_memory = WatchedStore(ledger.store, FailAt(0, MemoryError, names={"get_largest_postings"}))
+    with pytest.raises(MemoryError):
+        await Ledger(short_of_memory).execute([flow("flow", 10)])
+
+    [outcome] = await ledger.execute([flow("flow", 10)])
+
+    assert outcome.error is None
+    assert await balances(ledger) == {ALICE: 40, BOB: 50, BANK: -90}
