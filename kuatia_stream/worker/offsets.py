@@ -2,12 +2,14 @@
 
 import asyncio
 import time
+from collections import defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import CommitFailedError
 
+from kuatia_core import InvariantBroken
 from kuatia_stream.kafka import kafka_call
 from kuatia_stream.worker.entries import Entry
 
@@ -17,13 +19,13 @@ _INTERVAL_S = 0.5  # a crash repeats this much work, as duplicates
 class Offsets:
     """An offset is committed only once the broker has acknowledged every answer before it.
 
-    Each of the three marks maps a partition to the offset after the last record that has come so far.
+    Each of the two marks maps a partition to the offset after the last record that has come so far.
     """
 
     def __init__(self, consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition]) -> None:
         self._consumer = consumer
         self._partitions = {partition.partition: partition for partition in partitions}
-        self._taken: dict[int, int] = {}
+        self._unanswered: defaultdict[int, deque[int]] = defaultdict(deque)
         self._answered: dict[int, int] = {}
         self._committed: dict[int, int] = {}
         self._next_skip_at = 0.0
@@ -31,10 +33,16 @@ class Offsets:
     def mark_taken(self, fetched: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
         for (_, number), records in fetched.items():
             self._answered.setdefault(number, records[0].offset)
-            self._taken[number] = records[-1].offset + 1
+            self._unanswered[number] += [record.offset for record in records]
 
     def mark_answered(self, entries: Sequence[Entry]) -> None:
-        self._answered |= {entry.record.partition: entry.record.offset + 1 for entry in entries}
+        """Raises rather than pass a record that has no answer: that would lose its command for good."""
+        for entry in entries:
+            number, offset = entry.record.partition, entry.record.offset
+            unanswered = self._unanswered[number]
+            if offset != unanswered[0]:
+                raise InvariantBroken(f"offset {unanswered[0]} of partition {number} was passed over")
+            self._answered[number] = unanswered.popleft() + 1
 
     async def skip_markers(self) -> None:
         """Pass transaction markers and aborted records, which would otherwise count as lag for ever.
@@ -46,8 +54,8 @@ class Offsets:
         self._next_skip_at = time.monotonic() + _INTERVAL_S
         for number, partition in self._partitions.items():
             has_position = self._consumer.last_stable_offset(partition) is not None
-            if has_position and self._answered.get(number) == self._taken.get(number):
-                self._taken[number] = self._answered[number] = await self._consumer.position(partition)
+            if has_position and not self._unanswered[number]:
+                self._answered[number] = await self._consumer.position(partition)
 
     def lag(self) -> dict[int, int]:
         """Records that could be read and have no answer yet, for each partition where that is known."""

@@ -84,7 +84,7 @@ class Pipeline:
             while True:
                 room = await self._decoded.wait_for_room()
                 if self._closing.is_set():
-                    await asyncio.Future()  # returning would end the other stages
+                    await _stand_by()
                 fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _POLL_RECORDS))
                 self.offsets.mark_taken(fetched)
                 await self.offsets.skip_markers()
@@ -108,10 +108,12 @@ class Pipeline:
             await asyncio.sleep(0)
 
     async def _execute(self, fence: Fence) -> None:
-        while True:
+        # Closing leaves some entries in hand unrun, so none that came after them may be taken.
+        while not self._closing.is_set():
             entries = await self._decoded.take()
             async with self._executing:
                 await self._execute_in_rounds(entries, fence)
+        await _stand_by()
 
     async def _execute_in_rounds(self, entries: Sequence[Entry], fence: Fence) -> None:
         context = self._context
@@ -158,3 +160,8 @@ class Pipeline:
             self._context.monitor.observe_dead_letters(len(refused))
             if self._settled.is_empty():
                 self._all_published.set()
+
+
+async def _stand_by() -> None:
+    """For a stage that has no more to do: if it returned, it would end the others."""
+    await asyncio.Future()
