@@ -99,23 +99,18 @@ class Relay:
 
     async def _read_after(self, position: RelayPosition) -> tuple[list[OutgoingRecord], RelayPosition, bool]:
         """One transaction's records, the position after them, and whether the log ends there."""
+        store = self._context.store
         records: list[OutgoingRecord] = []
-        size_bytes = 0
+        size_bytes, last_seq = 0, await store.last_event_seq()
         while len(records) < _TRANSACTION_EVENTS_MAX and size_bytes < _TRANSACTION_BYTES_MAX:
-            events = await events_after(position, self._context.store, _PAGE_EVENTS)
-            if events:
-                if events[-1].seq != position.seq + len(events):
-                    raise InvariantBroken(
-                        f"the event log has a gap after event {position.seq}: run the audit"
-                    )
-                position = position.moved_to(events[-1])
-                values = [*map(encode_event, events)]
-                records += [
-                    (event_key(event), value, ()) for event, value in zip(events, values, strict=True)
-                ]
-                size_bytes += sum(map(len, values))
-            if len(events) < _PAGE_EVENTS:
+            if position.seq == last_seq or not (events := await events_after(position, store, _PAGE_EVENTS)):
                 return records, position, True
+            if events[-1].seq != position.seq + len(events):
+                raise InvariantBroken(f"the event log has a gap after event {position.seq}: run the audit")
+            position, last_seq = position.moved_to(events[-1]), max(last_seq, events[-1].seq)
+            values = [*map(encode_event, events)]
+            records += [(event_key(event), value, ()) for event, value in zip(events, values, strict=True)]
+            size_bytes += sum(map(len, values))
         return records, position, False
 
     async def _commit(

@@ -21,7 +21,7 @@ from kuatia_stream.worker.membership import consume_commands
 from kuatia_stream.worker.monitor import Monitor
 from kuatia_stream.worker.relay import Relay
 from kuatia_stream.worker.tasks import run_together
-from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist
+from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist, database_deadline
 
 _POOL_SIZE = 6  # committing, planning, the relay, its lease, recovery and the watch
 _WATCH_INTERVAL_S = 1.0
@@ -89,16 +89,17 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor) -> 
 
 async def _watch_servers(context: Context, published: PositionReader) -> None:
     """Without this an idle worker would not notice an outage: aiokafka retries in silence."""
+    store = context.store
     try:
         while True:
             await published.probe(timeout_s=max(context.session_timeout_s, 5.0))
             await context.guard.check()
             published_seq = published.latest.seq if published.latest else 0
-            relay_lag = await context.store.last_event_seq() - published_seq
-            context.monitor.set_ledger_state(relay_lag, await context.store.count_pending_sagas())
-            if ended := await context.store.end_stalled_transactions(
-                context.settings.kafka_session_timeout_ms
-            ):
+            async with database_deadline():
+                relay_lag = await store.last_event_seq() - published_seq
+                context.monitor.set_ledger_state(relay_lag, await store.count_pending_sagas())
+                ended = await store.end_stalled_transactions(context.settings.kafka_session_timeout_ms)
+            if ended:
                 log.warning("stalled transactions ended", extra={"count": ended})
             await asyncio.sleep(_WATCH_INTERVAL_S)
     finally:

@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from kuatia_core import LedgerEvent
 from kuatia_core.errors import Internal
@@ -44,10 +46,10 @@ async def check_position(
 
 
 async def events_after(position: RelayPosition, store: PostgresStore, limit: int) -> list[LedgerEvent]:
-    """The next events. The same query shows that the log still leads up to `position`."""
+    """A page of the next events. The same query shows that the log still leads up to `position`."""
     if position.seq == 0:
-        return await store.get_events_since(0, limit) if limit else []
-    events = await store.get_events_since(position.seq - 1, limit + 1)
+        return await store.get_event_page(0, limit) if limit else []
+    events = await store.get_event_page(position.seq - 1, limit + 1)
     if not events or not position.is_at(events[0]):
         found = "has another in its place" if events else "ends before it"
         raise WiringError(
@@ -55,6 +57,16 @@ async def events_after(position: RelayPosition, store: PostgresStore, limit: int
             f'{position.seq} is in Kafka, and the database {found}; see "Restore" in docs/operations.md'
         )
     return events[1:]
+
+
+@asynccontextmanager
+async def database_deadline() -> AsyncIterator[None]:
+    """For queries that wait for no lock, so that only a silent connection can make them slow."""
+    try:
+        async with asyncio.timeout(_DATABASE_TIMEOUT_S):
+            yield
+    except TimeoutError:
+        raise Internal("PostgreSQL did not answer in time") from None
 
 
 class RestoreGuard:
@@ -71,9 +83,6 @@ class RestoreGuard:
         now = time.monotonic()
         if now < self._trusted_until:
             return
-        try:
-            async with asyncio.timeout(_DATABASE_TIMEOUT_S):
-                await check_position(self._topics, self._store, self._published.latest)
-        except TimeoutError:
-            raise Internal("PostgreSQL did not answer in time") from None
+        async with database_deadline():
+            await check_position(self._topics, self._store, self._published.latest)
         self._trusted_until = now + _TRUSTED_FOR_S

@@ -3,12 +3,15 @@
 import asyncio
 import socket
 import traceback
+from contextlib import asynccontextmanager, nullcontext
 from urllib.parse import urlsplit
 
 import asyncpg
 import pytest
 
-from kuatia_stream import Account, Internal, PostgresStore, WiringError
+from kuatia_stream import Account, Internal, InvariantBroken, PostgresStore, WiringError
+from tests.deployment import wait_until
+from tests.store.rows import NOW, event_of, transfer
 from tests.stores import only_on_postgres
 
 HOUR_MS = 3_600_000
@@ -108,6 +111,76 @@ async def test_a_lost_connection_is_internal_and_the_store_goes_on(store, databa
         await lose_the_connection()
 
     assert await store.list_accounts() == []
+
+
+@only_on_postgres
+async def test_a_unit_that_swallowed_an_error_does_not_pass_for_committed(store):
+    async def carry_on_after_an_error():
+        async with store.unit_of_work() as unit:
+            await unit.create_account(Account(1))
+            with pytest.raises(InvariantBroken):
+                await unit.get_outcomes(["\0"])
+
+    with pytest.raises(Internal, match="rolled the unit of work back"):
+        await carry_on_after_an_error()
+
+    assert await store.list_accounts() == []
+
+
+@asynccontextmanager
+async def through_a_proxy(url):
+    """Its URL, and a set of its open connections. One that is taken out of the set falls silent."""
+    target, audible, writers = urlsplit(url), set(), []
+
+    async def serve(reader, writer):
+        async def pump(source, sink):
+            while data := await source.read(65_536):
+                if writer in audible:
+                    sink.write(data)
+
+        audible.add(writer)
+        server_reader, server_writer = await asyncio.open_connection(target.hostname, target.port)
+        writers.extend((writer, server_writer))
+        await asyncio.gather(pump(reader, server_writer), pump(server_reader, writer), return_exceptions=True)
+
+    async with await asyncio.start_server(serve, "127.0.0.1", 0) as proxy:
+        try:
+            yield url.replace(f":{target.port}/", f":{proxy.sockets[0].getsockname()[1]}/"), audible
+        finally:
+            for writer in writers:
+                writer.close()
+
+
+@only_on_postgres
+@pytest.mark.parametrize("in_a_unit", [False, True])
+async def test_a_call_on_a_silent_connection_can_be_given_up(store, database_url, in_a_unit):
+    async def give_up(distant):
+        async with asyncio.timeout(0.05), distant.unit_of_work() if in_a_unit else nullcontext(distant) as on:
+            await on.list_accounts()
+
+    async with through_a_proxy(database_url) as (url, audible), await PostgresStore.connect(url) as distant:
+        await distant.create_account(Account(1))
+        audible.clear()
+
+        call = asyncio.create_task(give_up(distant))
+        await wait_until(call.done, "the call to end", timeout_s=30)
+
+        assert isinstance(call.exception(), TimeoutError)
+        assert await distant.list_accounts() == [Account(1)]
+
+
+@only_on_postgres
+async def test_a_page_of_wide_events_is_short_but_always_gets_further(store):
+    deltas = [(account, 840, account**3) for account in range(10_000)]
+    wide = [transfer(f"wide-{number}", *deltas) for number in range(6)]
+    await store.store_transfers(wide, NOW)
+    await store.append_events([*map(event_of, wide)], NOW)
+
+    page = await store.get_event_page(0, 500)
+
+    assert 2 <= len(page) < len(wide)
+    assert page == (await store.get_events_since(0, 500))[: len(page)]
+    assert len(await store.get_events_since(0, 500)) == len(wide)
 
 
 @only_on_postgres

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import asyncpg
 
@@ -59,19 +60,34 @@ async def connected(url: str) -> AsyncIterator[Connection]:
 async def transaction(pool: Pool) -> AsyncIterator[Connection]:
     """Roll back unless the body ends well. A failure to roll back never hides why it did not."""
     async with translating(), pool.acquire() as connection:
-        await connection.execute("BEGIN")
+        await _run(connection, "execute", "BEGIN")
         try:
             yield connection
         except Exception:
             try:
-                await connection.execute("ROLLBACK")
-            except DRIVER_ERRORS:
+                await _run(connection, "execute", "ROLLBACK")
+            except LedgerError:
                 _drop(connection)
             raise
         except BaseException:
-            _drop(connection)  # when cancelled, do not wait for a server that may not answer
+            _drop(connection)
             raise
-        await connection.execute("COMMIT")
+        if await _run(connection, "execute", "COMMIT") != "COMMIT":
+            raise Internal("PostgreSQL rolled the unit of work back, since one of its statements had failed")
+
+
+async def _run(runner: Pool | Connection, method: Literal["fetch", "execute"], *statement: object) -> Any:
+    try:
+        if isinstance(runner, asyncpg.Pool):
+            async with runner.acquire() as connection:
+                return await _run(connection, method, *statement)
+        try:
+            return await getattr(runner, method)(*statement)
+        except (asyncio.CancelledError, TimeoutError):
+            _drop(runner)  # or asyncpg would wait for the server to confirm, and the server may be gone
+            raise
+    except DRIVER_ERRORS as error:
+        raise translate(error) from error
 
 
 def _drop(connection: Connection) -> None:
@@ -91,17 +107,12 @@ class Statements:
         self._stored_transfers: dict[bytes, int] = {}
 
     async def _rows(self, sql: str, *arguments: object) -> Sequence[Any]:
-        try:
-            return await self._runner.fetch(sql, *arguments)
-        except DRIVER_ERRORS as error:
-            raise translate(error) from error
+        rows: Sequence[Any] = await _run(self._runner, "fetch", sql, *arguments)
+        return rows
 
     async def _count(self, sql: str, *arguments: object) -> int:
         """How many rows the statement changed."""
-        try:
-            status = await self._runner.execute(sql, *arguments)
-        except DRIVER_ERRORS as error:
-            raise translate(error) from error
+        status = await _run(self._runner, "execute", sql, *arguments)
         return int(status.rpartition(" ")[2])
 
 

@@ -9,6 +9,7 @@ from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import EventStore
 
 _SQL = queries("events")
+_PAGE_BYTES_MAX = 128 * 1024  # as stored, which is compressed
 _TYPES = {event_type.value: event_type for event_type in EventType}
 
 
@@ -32,7 +33,14 @@ class PostgresEvents(Statements, EventStore):
         )
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:
-        rows = await self._rows(_SQL["get_events_since"], seq, limit)
+        return await self._events_since(seq, limit, bytes_max=None)
+
+    async def get_event_page(self, seq: int, limit: int) -> list[LedgerEvent]:
+        """Like `get_events_since`, in bounded memory: of very wide transfers it gives as few as two."""
+        return await self._events_since(seq, limit, _PAGE_BYTES_MAX)
+
+    async def _events_since(self, seq: int, limit: int, bytes_max: int | None) -> list[LedgerEvent]:
+        rows = await self._rows(_SQL["get_events_since"], seq, limit, bytes_max)
         deltas = json.loads("[" + ",".join([row[4] for row in rows]) + "]")  # one parse is much the cheaper
         return [
             LedgerEvent(

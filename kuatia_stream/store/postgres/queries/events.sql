@@ -27,6 +27,7 @@ FROM new;
 SELECT id, number FROM kuatia.transfers WHERE id = ANY($1::bytea[]) AND envelope IS NOT NULL;
 
 -- name: get_events_since
+-- Stops soon after $3 bytes of deltas, but never before the second event. pg_column_size unpacks nothing.
 SELECT
     seq,
     (date_part('epoch', occurred_at) * 1000)::bigint,
@@ -35,10 +36,16 @@ SELECT
     coalesce(deltas::text, '[]'),
     account,
     version
-FROM kuatia.events AS e
-WHERE seq > $1
-ORDER BY seq
-LIMIT $2;
+FROM (
+    SELECT *, sum(pg_column_size(deltas)) OVER earlier AS bytes_before
+    FROM kuatia.events
+    WHERE seq > $1
+    WINDOW earlier AS (ORDER BY seq ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING)
+    ORDER BY seq
+    LIMIT $2
+) AS e
+WHERE (bytes_before > $3::bigint) IS NOT TRUE
+ORDER BY seq;
 
 -- name: last_event_seq
 SELECT last_seq FROM kuatia.event_counter WHERE only_row;
