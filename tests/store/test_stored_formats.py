@@ -5,6 +5,7 @@ stored_formats.json is what the first release writes for the samples in rows.py.
 
 import json
 from hashlib import sha256
+from importlib.resources import files
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,14 @@ from tests.ledger.bank import ALICE, BANK, BOB, USD, deposit, open_accounts, pay
 from tests.store.rows import ACTIONS, finalizing_saga, reserving_saga
 
 STORED = json.loads(Path(__file__).with_name("stored_formats.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", STORED["migrations"])
+def test_a_released_migration_is_never_edited(name):
+    """Databases that have applied it would not get the change. Add a migration instead."""
+    migration = files("kuatia_stream.store.postgres") / "migrations" / name
+
+    assert sha256(migration.read_text().encode()).hexdigest() == STORED["migrations"][name]
 
 
 @pytest.mark.parametrize("name", ACTIONS)
