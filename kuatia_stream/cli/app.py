@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from kuatia_stream.cli import (
     accounts,
@@ -53,7 +53,23 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 }
 
 
+def _with_bare_flags(params: list[Any]) -> list[Any]:
+    """Typer's help shows `--json <bool>`, as if a flag took a value."""
+    for param in params:
+        if isinstance(param, TyperOption) and param.is_flag:
+            param.metavar = ""
+    return params
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         # Account -5 looks like an option. A mistyped option is still refused, as a surplus argument.
         ctx.ignore_unknown_options = any(map(_NEGATIVE_NUMBER.match, args))
@@ -84,6 +100,7 @@ def _build_app() -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         callback=_overview,
+        cls=_Group,
         context_settings={"help_option_names": ["-h", "--help"]},
         pretty_exceptions_enable=False,
         rich_markup_mode="markdown",

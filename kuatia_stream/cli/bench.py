@@ -39,16 +39,19 @@ def bench(
     local: Annotated[bool, typer.Option("--local", help="Start a local stack for the run.")] = False,
     only: Annotated[
         list[Part] | None,
-        typer.Option(help="Run this part; repeatable. Default: the first four."),
+        typer.Option(metavar="PART", help=f"One of {', '.join(Part)}; repeatable. Default: the first four."),
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run every part: about 20 minutes.")] = False,
     workers: Annotated[
-        list[int] | None, typer.Option(min=1, max=12, help="Repeat it to compare. Default: 2.")
+        list[int] | None,
+        typer.Option(min=1, max=12, metavar="N", help="How many workers; repeat it to compare. Default: 2."),
     ] = None,
-    commands: Annotated[int, typer.Option(min=100, help="How many to send in each part.")] = 100_000,
-    accounts: Annotated[int, typer.Option(min=2, help="How many to spread them over.")] = 10_000,
+    commands: Annotated[
+        int, typer.Option(min=100, metavar="N", help="How many to send in each part.")
+    ] = 100_000,
+    accounts: Annotated[int, typer.Option(min=2, metavar="N", help="How many to spread them over.")] = 10_000,
     yardstick_seconds: Annotated[
-        int, typer.Option(min=0, help="How long each pgbench run lasts; 0 for none.")
+        int, typer.Option(min=0, metavar="N", help="How long each pgbench run lasts; 0 for none.")
     ] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each result.")] = False,
 ) -> None:

@@ -42,6 +42,7 @@ def test_every_command_has_help_that_holds_no_secret_and_the_docs_name_its_flags
     for command in commands:
         text = help_of(f"{command} --help")
         assert SECRET not in text
+        assert "<bool>" not in text  # a flag takes no value
         assert re.search(f"`{command}[ `]", PAGE), command
         if command != "bench":  # its flags are on the performance page
             flags = re.findall(r"^│ [* ]*(--[a-z-]+)", text, re.MULTILINE)
