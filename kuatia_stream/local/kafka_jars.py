@@ -83,9 +83,11 @@ def _fetch_with_maven(mvn: str, jars: list[Jar], folder: Path, work: Path) -> No
         "<project><modelVersion>4.0.0</modelVersion><groupId>kuatia</groupId><artifactId>kafka</artifactId>"
         f"<version>0</version><dependencies>{dependencies}</dependencies></project>"
     )
+    # Maven's own repository lies under the account's home, whatever HOME says. A service account has none.
+    folders = (f"-Dmaven.repo.local={work / 'repository'}", f"-DoutputDirectory={folder}")
     launch = Launch(
         "Fetching Kafka with Maven",
-        [mvn, "--batch-mode", "--quiet", _COPY_GOAL, f"-DoutputDirectory={folder}"],
+        [mvn, "--batch-mode", "--quiet", _COPY_GOAL, *folders],
         log=folder.with_name("maven.log"),
         cwd=work,
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import time
@@ -20,6 +21,7 @@ _REPORT_THEN_RUN = 'echo $$ >&0 && exec "$@" </dev/null'
 
 _POLL_S = 0.05
 _LOG_TAIL_BYTES = 64 * 1024
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _FAULT_MARKS = ("FATAL", "PANIC", "ERROR", "Error", "error:", "Exception")
 
 
@@ -117,7 +119,7 @@ class WatchedProcess:
         """An error that quotes the most telling line that the child has logged."""
         with self._launch.log.open("rb") as log:
             log.seek(max(self._log_start, log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
-            lines = log.read().decode(errors="replace").strip().splitlines()
+            lines = _COLOURS.sub("", log.read().decode(errors="replace")).strip().splitlines()
         faults = [line for line in lines if any(mark in line for mark in _FAULT_MARKS)]
         cause = (faults or lines[-1:] or ["it logged nothing"])[0].strip()[:400]
         return LocalStackError(f"{self._launch.name} {what_happened}: {cause} (see {self._launch.log})")

@@ -1,6 +1,7 @@
 """Whatever keeps the stack from starting is named in one line."""
 
 import json
+import os
 import shutil
 import socket
 import sys
@@ -74,8 +75,14 @@ def test_no_postgres(monkeypatch):
     assert "kuatia-stream[local]" in refusal(lambda: postgres_binary("psql"))
 
 
+def test_maven_is_given_a_repository_inside_the_cache(bare_path):
+    maven(bare_path, 'all="$*"; echo "${all#*-Dmaven.repo.local=}"; exit 1')
+
+    assert f"failed: {os.environ['XDG_CACHE_HOME']}/kuatia-stream/" in refusal(kafka_jars.kafka_jars)
+
+
 def test_a_failed_download_quotes_maven(bare_path):
-    maven(bare_path, "echo '[ERROR] the mirror is down'; exit 1")
+    maven(bare_path, r"printf '[ERROR] the \033[0mmirror is down'; exit 1")
 
     assert "the mirror is down" in refusal(kafka_jars.kafka_jars)
 
