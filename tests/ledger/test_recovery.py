@@ -7,10 +7,13 @@ from kuatia_stream import (
     AccountFrozen,
     AccountNotEmpty,
     Commit,
+    CommitEnvelope,
+    Envelope,
     Fenced,
     InMemoryStore,
     InsufficientFunds,
     Ledger,
+    NewPosting,
     PostingStatus,
     SagaPhase,
 )
@@ -188,3 +191,14 @@ async def test_a_commit_that_waits_finishes_the_saga_whose_lease_runs_out(ledger
     await ledger.commit(pay(ALICE, CAROL, 70))
 
     assert await balances(ledger) == {BOB: 30, CAROL: 70, BANK: -100}
+
+
+@only_in_memory
+async def test_a_dying_commit_is_finished_before_an_account_that_it_only_pins_can_change(ledger):
+    pin = (await ledger.get_account(BOB)).snapshot
+    envelope = Envelope((), (NewPosting(BANK, USD, -5), NewPosting(ALICE, USD, 5)), (pin,))
+    await crash_after(ledger.store, "deactivate_postings", [CommitEnvelope("pinned", envelope)])
+
+    await ledger.freeze(BOB)
+
+    assert [event.transfer_id for event in (await ledger.get_events_since(0))[-2:]] == [envelope.id, None]
