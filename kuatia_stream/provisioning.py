@@ -147,6 +147,9 @@ async def _write_first_position(settings: Settings, ledger_id: UUID, counts: dic
             await producer.begin_transaction()
             await BulkSender(producer).send(topics.relay_position, [position.to_record()], partition=0)
             await producer.commit_transaction()
+            # Kafka confirms a commit before readers can see it, and a worker may start at once.
+            while await read_position(settings) is None:  # noqa: ASYNC110 - only the broker knows
+                await asyncio.sleep(0.05)
         return position
 
 

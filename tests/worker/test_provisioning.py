@@ -3,6 +3,7 @@ import asyncio
 import pytest
 from aiokafka.admin import NewTopic
 
+from kuatia_stream import provisioning
 from kuatia_stream.kafka import open_admin
 from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.provisioning import initialise
@@ -59,3 +60,17 @@ async def test_an_output_topic_too_narrow_for_a_dead_letter_is_refused(kuatia_se
 
     with pytest.raises(WiringError, match=r"dead-letters has max\.message\.bytes"):
         await initialise(kuatia_settings, partitions=1)
+
+
+async def test_it_returns_only_once_a_reader_sees_the_first_position(kuatia_settings, monkeypatch):
+    read_position, sightings = provisioning.read_position, []
+
+    async def see_it_late(settings):
+        if position := await read_position(settings):
+            sightings.append(position)
+        return position if len(sightings) > 2 else None
+
+    monkeypatch.setattr(provisioning, "read_position", see_it_late)
+    await provisioning.initialise(kuatia_settings)
+
+    assert len(sightings) == 3
