@@ -68,10 +68,11 @@ class LedgerCtx:
     async def reverse(self) -> Receipt | None:
         """Undo this step's transfer, if it made one: exactly, or by value if its postings are gone."""
         step = str(self.step)
-        if self._failure is not None:
+        [outcome] = await self._stored([step])
+        if outcome is None and self._failure is not None:
             # A commit that the step gave up on may be pending. Taking its key keeps it from landing later.
             await self._submit(Verdict(self.saga_id, error=self._storable(self._failure)), step)
-        [outcome] = await self._stored([step])
+            [outcome] = await self._stored([step])
         if outcome is None or outcome.transfer_id is None:
             return None
         undone = await self._try_reversal(outcome.transfer_id, ReverseMode.EXACT, "undo")
