@@ -19,7 +19,8 @@ _INTERVAL_S = 0.5  # a crash repeats this much work, as duplicates
 class Offsets:
     """An offset is committed only once the broker has acknowledged every answer before it.
 
-    Each of the two marks maps a partition to the offset after the last record that has come so far.
+    For each partition it keeps the offsets that still wait for an answer, in order, and two marks: the
+    offset after the last answered record, and the last such offset that the group was told.
     """
 
     def __init__(self, consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition]) -> None:

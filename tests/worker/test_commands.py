@@ -2,7 +2,7 @@
 
 import json
 
-from kuatia_core import Account, AccountPolicy, CreateAccount
+from kuatia_core import Account, AccountPolicy, Commit, CreateAccount, Movement, Transfer
 from kuatia_stream.kafka import partition_for
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres import PostgresStore
@@ -66,6 +66,24 @@ async def test_a_library_commit_beside_a_worker_reaches_the_events_topic(funded)
 
     (event,) = [json.loads(record.value) for record in records if record.key == b"7"]
     assert (event["seq"], event["type"]) == (5, "account_created")
+
+
+async def test_events_too_wide_for_one_page_are_each_published_once(deployment):
+    count, assets = 40, range(500)
+    commands = [CreateAccount(f"open-{n}", Account(n, AccountPolicy.UNCAPPED_OVERDRAFT)) for n in (1, 2)]
+    for number in range(count):
+        movements = [Movement(1, 2, asset, (asset + number + 1) ** 5) for asset in assets]
+        commands.append(Commit(f"wide-{number}", Transfer(tuple(movements))))
+    async with await PostgresStore.connect(deployment.settings.require_database_url()) as store:
+        await Ledger(store).execute(commands)
+        assert len(await store.get_event_page(2, count)) < count / 2
+
+    async with deployment.worker_task():
+        await deployment.wait_until_idle()
+
+    events = await deployment.read_json(deployment.topics.events)
+    widths = sorted((event["seq"], len(event.get("deltas", ()))) for event in events)
+    assert widths == [*enumerate([0, 0] + [2 * len(assets)] * count, start=1)]
 
 
 async def test_a_quiet_partition_is_not_kept_waiting_by_a_backlog(deployment):

@@ -5,42 +5,60 @@ import asyncio
 import pytest
 
 from kuatia_core import InvariantBroken
-from kuatia_stream.worker import run_worker
 from kuatia_stream.worker.pipeline import Pipeline
-from tests.deployment import deposit, open_account, wait_until, with_changes
+from tests.deployment import deposit, open_account, wait_until
 
-BACKLOG = 100
+AMOUNTS = range(1, 101)
 
 
 @pytest.fixture
 async def behind(deployment):
-    """With no worker, and deposits of 1 waiting for account 1."""
-    deposits = [deposit(f"c-{number}", 1, 1) for number in range(BACKLOG)]
+    """With no worker, and a deposit of each amount waiting for account 1."""
+    deposits = [deposit(f"c-{amount}", 1, amount) for amount in AMOUNTS]
     await deployment.send([open_account(1), open_account(99, "external"), *deposits])
     return deployment
+
+
+@pytest.fixture
+def first_batch_held(monkeypatch):
+    """Set once a batch is held back, with later commands decoded. It ends as its pipeline is closed."""
+    held, released, pass_on, close = asyncio.Event(), asyncio.Event(), Pipeline._pass_on, Pipeline.close
+
+    async def hold_the_first(pipeline, entries):
+        await pass_on(pipeline, entries)
+        if not held.is_set():
+            await wait_until(lambda: not pipeline._decoded.is_empty(), "later commands to be decoded")
+            held.set()
+            await released.wait()
+
+    def release_and_close(pipeline):
+        released.set()
+        close(pipeline)
+
+    monkeypatch.setattr(Pipeline, "_pass_on", hold_the_first)
+    monkeypatch.setattr(Pipeline, "close", release_and_close)
+    return held
 
 
 async def assert_the_next_worker_runs_the_rest(deployment):
     async with deployment.worker_task():
         await deployment.wait_until_idle()
-    assert await deployment.query("SELECT count(*) FROM kuatia.postings WHERE owner = 1") == [(BACKLOG,)]
+    deposited = await deployment.query("SELECT value FROM kuatia.postings WHERE owner = 1 ORDER BY number")
+    assert deposited == [(amount,) for amount in AMOUNTS]
 
 
-async def test_a_stop_in_the_very_turn_in_which_a_batch_ends_skips_no_command(behind, monkeypatch):
-    stop, pass_on = asyncio.Event(), Pipeline._pass_on
-
-    async def close_after_the_first_batch(pipeline, entries):
-        await pass_on(pipeline, entries)
-        if not stop.is_set():
-            await wait_until(lambda: not pipeline._decoded.is_empty(), "later commands to be decoded")
-            pipeline.close()
-            stop.set()
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Pipeline, "_pass_on", close_after_the_first_batch)
-        await run_worker(with_changes(behind.settings, batch_size_max=2), stop)
+async def test_a_stop_in_the_very_turn_in_which_a_batch_ends_skips_no_command(behind, first_batch_held):
+    async with behind.worker_task(batch_size_max=2):
+        await wait_until(first_batch_held.is_set)
 
     await assert_the_next_worker_runs_the_rest(behind)
+
+
+async def test_a_rebalance_in_the_very_turn_in_which_a_batch_ends_skips_no_command(behind, first_batch_held):
+    async with behind.worker_task(batch_size_max=2):
+        await wait_until(first_batch_held.is_set)
+
+        await assert_the_next_worker_runs_the_rest(behind)
 
 
 async def test_a_worker_stops_rather_than_commit_an_offset_past_a_command_that_it_lost(behind, monkeypatch):
