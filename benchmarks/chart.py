@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from statistics import median
 
+from kuatia_stream.bench.workloads import WORKLOADS
+
 WIDTH, LEFT, BARS_WIDTH, ROW = 720, 190, 460, 20
-WORKLOADS = ("pairs", "one-payee", "one-payer", "deposits")
 
 
 def read_ratios(lines: Iterable[str]) -> dict[tuple[str, int], list[float]]:
