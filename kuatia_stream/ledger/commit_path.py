@@ -144,6 +144,6 @@ async def retrying(attempt: Callable[[], Awaitable[_T]]) -> _T:
         try:
             return await attempt()
         except Internal as fault:
-            _log.debug("trying again after a store fault: %s", fault)
+            _log.warning("trying again: %s", fault)
             await asyncio.sleep(delay_s)
     return await attempt()

@@ -6,12 +6,12 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from kuatia_core import LedgerEvent
-from kuatia_core.errors import Internal
 from kuatia_stream.kafka import kafka_call, open_admin
 from kuatia_stream.kafka.relay_position import PositionReader, RelayPosition
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.postgres.driver import translate
 from kuatia_topics import Topics
 
 _TRUSTED_FOR_S = 0.1  # no database is restored as quickly as this
@@ -65,8 +65,8 @@ async def database_deadline() -> AsyncIterator[None]:
     try:
         async with asyncio.timeout(_DATABASE_TIMEOUT_S):
             yield
-    except TimeoutError:
-        raise Internal("PostgreSQL did not answer in time") from None
+    except TimeoutError as silence:
+        raise translate(silence) from None
 
 
 class RestoreGuard:

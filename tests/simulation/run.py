@@ -1,6 +1,7 @@
 """The long simulation: `python -m tests.simulation.run --seeds 10000`."""
 
 import argparse
+import logging
 import sys
 import time
 from collections import Counter
@@ -21,7 +22,7 @@ def main():
 
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     figures, failures, started = Counter(), [], time.monotonic()
-    with ProcessPoolExecutor(options.jobs) as pool:
+    with ProcessPoolExecutor(options.jobs, initializer=logging.disable) as pool:  # each fault would warn
         runs = pool.map(_traced if options.trace else _summary, seeds, chunksize=25)
         for done, (own_figures, failure) in enumerate(runs, start=1):
             figures.update(own_figures)

@@ -3,13 +3,14 @@
 import asyncio
 import socket
 import traceback
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import nullcontext
 from urllib.parse import urlsplit
 
 import asyncpg
 import pytest
 
 from kuatia_stream import Account, Internal, InvariantBroken, PostgresStore, WiringError
+from tests.database_proxy import proxy_for
 from tests.deployment import wait_until
 from tests.store.rows import NOW, event_of, transfer
 from tests.stores import only_on_postgres
@@ -127,30 +128,6 @@ async def test_a_unit_that_swallowed_an_error_does_not_pass_for_committed(store)
     assert await store.list_accounts() == []
 
 
-@asynccontextmanager
-async def through_a_proxy(url):
-    """Its URL, and a set of its open connections. One that is taken out of the set falls silent."""
-    target, audible, writers = urlsplit(url), set(), []
-
-    async def serve(reader, writer):
-        async def pump(source, sink):
-            while data := await source.read(65_536):
-                if writer in audible:
-                    sink.write(data)
-
-        audible.add(writer)
-        server_reader, server_writer = await asyncio.open_connection(target.hostname, target.port)
-        writers.extend((writer, server_writer))
-        await asyncio.gather(pump(reader, server_writer), pump(server_reader, writer), return_exceptions=True)
-
-    async with await asyncio.start_server(serve, "127.0.0.1", 0) as proxy:
-        try:
-            yield url.replace(f":{target.port}/", f":{proxy.sockets[0].getsockname()[1]}/"), audible
-        finally:
-            for writer in writers:
-                writer.close()
-
-
 @only_on_postgres
 @pytest.mark.parametrize("in_a_unit", [False, True])
 async def test_a_call_on_a_silent_connection_can_be_given_up(store, database_url, in_a_unit):
@@ -158,9 +135,9 @@ async def test_a_call_on_a_silent_connection_can_be_given_up(store, database_url
         async with asyncio.timeout(0.05), distant.unit_of_work() if in_a_unit else nullcontext(distant) as on:
             await on.list_accounts()
 
-    async with through_a_proxy(database_url) as (url, audible), await PostgresStore.connect(url) as distant:
+    async with proxy_for(database_url) as proxy, await PostgresStore.connect(proxy.url) as distant:
         await distant.create_account(Account(1))
-        audible.clear()
+        proxy.silence()
 
         call = asyncio.create_task(give_up(distant))
         await wait_until(call.done, "the call to end", timeout_s=30)

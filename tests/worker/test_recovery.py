@@ -11,6 +11,7 @@ from kuatia_stream.kafka import open_admin
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.worker import read_status
+from tests.database_proxy import proxy_for
 from tests.deployment import USD, deposit, open_account, pay, wait_until
 
 OPENING = [open_account(1), open_account(2), open_account(99, "external"), deposit("fund", 1, 100)]
@@ -100,6 +101,28 @@ async def test_a_client_frozen_after_preparing_a_statement_loses_its_locks(deplo
 
         await deployment.run([pay("behind-the-frozen", 1, 2, 30)])
 
+    await assert_paid_once(deployment)
+
+
+async def test_a_worker_whose_connections_fall_silent_says_so_and_opens_new_ones(
+    deployment, caplog, monkeypatch
+):
+    # Which limit ends the wait depends on whose call meets a silent connection first.
+    monkeypatch.setattr("kuatia_stream.worker.wiring._DATABASE_TIMEOUT_S", 5)
+    monkeypatch.setattr("kuatia_stream.store.postgres.store._STATEMENT_TIMEOUT_MIN_S", 5)
+    async with (
+        proxy_for(deployment.settings.require_database_url()) as proxy,
+        deployment.worker_task(database_url=proxy.url, kafka_session_timeout_ms=2000),
+    ):
+        await deployment.run(OPENING)
+        proxy.silence()
+
+        await deployment.run([pay("into-the-silence", 1, 2, 30)])
+
+        await wait_until(
+            lambda: any("no answer in time" in getattr(r, "cause", r.getMessage()) for r in caplog.records),
+            "the worker to say why it waited",
+        )
     await assert_paid_once(deployment)
 
 

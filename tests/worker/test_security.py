@@ -1,8 +1,6 @@
 """TLS and SASL against a real broker, and TLS through the database's URL."""
 
-import asyncio
 import ssl
-from contextlib import asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,10 +10,9 @@ from kuatia_core.errors import Internal
 from kuatia_stream.kafka import KafkaUnavailable, open_admin
 from kuatia_stream.settings import Settings
 from kuatia_stream.worker import read_status
-from tests.deployment import Deployment, open_account, wait_until, with_changes
+from tests.database_proxy import proxy_for
+from tests.deployment import Deployment, open_account, with_changes
 from tests.secured_stack import PASSWORD
-
-SSL_REQUEST = bytes.fromhex("0000000804d2162f")
 
 
 @pytest.mark.parametrize(
@@ -65,46 +62,16 @@ async def test_a_broker_that_another_authority_vouches_for_is_refused(secured_st
             pass
 
 
-@asynccontextmanager
-async def tls_in_front_of(database_url, authority):
-    """The URL of a listener that takes PostgreSQL's protocol over TLS only. The local server has no TLS."""
-    database = urlsplit(database_url)
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("127.0.0.1").configure_cert(context)
-    serving = set()
-
-    async def copy(reader, writer):
-        try:
-            while data := await reader.read(65536):
-                writer.write(data)
-        finally:
-            writer.close()
-
-    async def serve(reader, writer):
-        serving.add(asyncio.current_task())
-        with suppress(OSError):
-            if await reader.readexactly(8) == SSL_REQUEST:
-                writer.write(b"S")
-                await writer.start_tls(context)
-                from_server, to_server = await asyncio.open_connection(database.hostname, database.port)
-                await asyncio.gather(copy(reader, to_server), copy(from_server, writer))
-        writer.close()
-        serving.remove(asyncio.current_task())
-
-    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
-        port = server.sockets[0].getsockname()[1]
-        yield f"postgresql://{database.username}:{database.password}@127.0.0.1:{port}{database.path}"
-        await wait_until(lambda: not serving, "the connections to close")
-
-
 async def test_the_database_url_turns_on_tls_and_has_the_certificate_verified(kuatia_settings, tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ours.pem")
     trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
-    async with tls_in_front_of(kuatia_settings.require_database_url(), authority) as url:
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    async with proxy_for(kuatia_settings.require_database_url(), tls) as proxy:
         trusting, distrusting = (
             with_changes(
-                kuatia_settings, database_url=f"{url}?sslmode=verify-full&sslrootcert={tmp_path / name}"
+                kuatia_settings, database_url=f"{proxy.url}?sslmode=verify-full&sslrootcert={tmp_path / name}"
             )
             for name in ("ours.pem", "other.pem")
         )

@@ -23,7 +23,7 @@ CONNECT_TIMEOUT_S = 10
 
 
 def translate(error: Exception) -> LedgerError:
-    cause = str(error) or type(error).__name__
+    cause = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else type(error).__name__)
     if isinstance(error, asyncpg.DataError | asyncpg.IntegrityConstraintViolationError):
         return InvariantBroken(f"PostgreSQL refused a value: {cause}")
     return Internal(f"PostgreSQL is out of reach or failed: {cause}")
