@@ -1,7 +1,8 @@
 """Reading the batches that a broker accepts and aiokafka cannot read.
 
 aiokafka expands a compressed batch whole, and a megabyte can expand to gigabytes. It also raises, at the same
-offset for ever, on a header name that is not UTF-8. Here such a batch is read as a stream.
+offset for ever, on a header name that is not UTF-8. And it trusts the offsets that a producer wrote in an
+uncompressed batch, which the broker does not check. Here such a batch is read as a stream.
 """
 
 import gzip
@@ -23,6 +24,7 @@ from aiokafka.record.memory_records import MemoryRecords
 from kuatia_topics import BATCH_BYTES_MAX
 
 _ORDINARY_BATCH_BYTES_MAX = 1024 * 1024
+_ORDINARY_RECORD_BYTES_MAX = 64 * 1024  # on average; a poll holds hundreds of batches, expanded
 _HEADERS_MAX = 1_000
 _FIELD_BYTES_MAX = BATCH_BYTES_MAX  # no output topic would take more
 _SKIP_BYTES = 1024 * 1024
@@ -121,6 +123,9 @@ class _Batch:
     def __init__(self, batch: Any, data: bytes) -> None:
         self._batch = batch
         self._data = data
+        # The broker gives a batch one offset for each record, and the commands topic is never compacted.
+        base_offset, _, _, count = _BATCH_HEADER.unpack_from(data)
+        self._offsets = range(base_offset, base_offset + count)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._batch, name)
@@ -130,19 +135,23 @@ class _Batch:
         return self._placeholders() if records is None else iter(records)
 
     def _ordinary_records(self) -> list[Any] | None:
+        room = max(len(self._data), len(self._offsets) * _ORDINARY_RECORD_BYTES_MAX)
+        bytes_max = min(room, _ORDINARY_BATCH_BYTES_MAX)
         try:
-            if len(_expand(self._data).read(_ORDINARY_BATCH_BYTES_MAX + 1)) > _ORDINARY_BATCH_BYTES_MAX:
+            if len(_expand(self._data).read(bytes_max + 1)) > bytes_max:
                 return None
             records = list(self._batch)
         except Exception:  # noqa: BLE001 - each codec has errors of its own, and the stream may do better
             return None
+        if [record.offset for record in records] != list(self._offsets):
+            return None
         return None if any(len(record.headers) > _HEADERS_MAX for record in records) else records
 
     def _placeholders(self) -> Iterator[_Placeholder]:
-        # The broker numbers a batch's records without gaps, and the commands topic is never compacted.
-        base_offset, _, _, count = _BATCH_HEADER.unpack_from(self._data)
         records = _RecordStream(self._data)
-        return (_Placeholder(base_offset + index, DeferredRecord(records, index)) for index in range(count))
+        return (
+            _Placeholder(offset, DeferredRecord(records, index)) for index, offset in enumerate(self._offsets)
+        )
 
 
 class _Readable(Protocol):

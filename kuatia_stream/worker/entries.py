@@ -12,6 +12,7 @@ from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_co
 
 _TRACEPARENT = "traceparent"
 _TRACEPARENT_BYTES_MAX = 512  # W3C's has 55
+_EMPTY_HEADER_BYTES = 150  # in memory
 
 
 @dataclass(slots=True)
@@ -28,7 +29,7 @@ class Entry:
     def decode(record: ConsumerRecord, money: MoneyRange) -> "Entry":
         size_bytes = len(record.value or b"") + len(record.key or b"")
         for name, value in record.headers:
-            size_bytes += len(name) + len(value or b"")
+            size_bytes += _EMPTY_HEADER_BYTES + len(name) + len(value or b"")
         try:
             return Entry(record, size_bytes, decode_command(record.value, money))
         except UndecodableCommand as undecodable:

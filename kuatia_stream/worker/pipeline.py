@@ -88,7 +88,9 @@ class Pipeline:
                 fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _POLL_RECORDS))
                 self.offsets.mark_taken(fetched)
                 await self.offsets.skip_markers()
-                await self._decode(deque(chain.from_iterable(fetched.values())))
+                records = deque(chain.from_iterable(fetched.values()))
+                fetched.clear()  # or each record would keep its batch's decompressor until the next poll
+                await self._decode(records)
 
     async def _decode(self, records: deque[ConsumerRecord]) -> None:
         money = self._context.store.money

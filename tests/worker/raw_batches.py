@@ -21,27 +21,32 @@ CODECS = {
 }
 
 
-def raw_batch(records, codec=None, alter=lambda body: body):
-    """Each record is a key, a value and headers whose names are bytes. `alter` gets the compressed bytes."""
+def raw_batch(records, codec=None, alter=lambda body: body, numbers=None):
+    """Each record is a key, a value and headers whose names are bytes.
+
+    `alter` gets the compressed bytes. `numbers` are the offsets that the records claim within the batch.
+    """
     codec_id, compress = CODECS[codec]
-    body = compress(b"".join(_record(index, *record) for index, record in enumerate(records)))
+    numbered = zip(numbers or range(len(records)), records, strict=True)
+    body = compress(b"".join(_record(number, *record) for number, record in numbered))
     body = alter(body)
     now = int(time.time() * 1000)
     checked = struct.pack(">hiqqqhii", codec_id, len(records) - 1, now, now, -1, -1, -1, len(records)) + body
     return struct.pack(">qiibI", 0, len(checked) + 9, -1, 2, calc_crc32c(checked)) + checked
 
 
-async def send_raw(settings, batch):
+async def send_raw(settings, *batches):
     """To partition 0 of the commands topic."""
     topic = settings.topics.commands
     async with open_producer(settings, enable_idempotence=False) as producer:
         await producer.partitions_for(topic)
-        request = ProduceRequest(
-            transactional_id=None, required_acks=-1, timeout=30_000, topics=[(topic, [(0, batch)])]
-        )
-        response = await producer.client.send(producer.client.get_random_node(), request)
-    ((_, ((_, error_code, *_),)),) = response.topics
-    assert error_code == 0, f"the broker refused the batch: {response}"
+        for batch in batches:
+            request = ProduceRequest(
+                transactional_id=None, required_acks=-1, timeout=30_000, topics=[(topic, [(0, batch)])]
+            )
+            response = await producer.client.send(producer.client.get_random_node(), request)
+            ((_, ((_, error_code, *_),)),) = response.topics
+            assert error_code == 0, f"the broker refused the batch: {response}"
 
 
 def _record(index, key, value, headers):

@@ -3,11 +3,16 @@
 import asyncio
 import json
 import random
+import sys
 
 import psutil
+import pytest
+from aiokafka import ConsumerRecord
 from confluent_kafka import Producer
 
+from kuatia_core import MONEY_64
 from kuatia_stream.kafka import BulkSender, open_producer
+from kuatia_stream.worker.entries import Entry
 from kuatia_topics import COMMAND_BYTES_MAX, read_dead_letter
 from tests.deployment import as_record, deposit, open_account, pay, wait_until
 from tests.worker.raw_batches import CODECS, raw_batch, send_raw
@@ -234,17 +239,53 @@ async def test_a_batch_that_only_the_broker_can_decompress_is_passed_with_its_or
     assert (await funded.balances())[2] == 1
 
 
-async def test_a_batch_that_expands_beyond_the_workers_memory_budget_is_read_within_it(deployment):
-    (worker,) = await deployment.start_workers()
-    bomb = [(None, bytes(160 * MIB), [])] * 2 + [(None, encoded(open_account(1)), [])]
-    await send_raw(deployment.settings, await asyncio.to_thread(raw_batch, bomb, "zstd"))
-    resident = []
+async def test_a_batch_that_misnumbers_its_records_loses_none_and_skips_no_other(funded):
+    numberings = [(0, 0, 0), (2, 1, 0), (-9, -8, -7), (0, 1, 100)]
+    for batch, numbers in enumerate(numberings):
+        records = [(None, encoded(pay(f"{batch}-{n}", 1, 2, 1)), []) for n in range(3)]
+        await send_raw(funded.settings, raw_batch(records, numbers=numbers))
+    await funded.send([pay("after", 1, 2, 1)])
+
+    await funded.wait_until_idle()
+
+    receipts = await funded.read_json(funded.topics.receipts)
+    sent = [f"{batch}-{n}" for batch in range(len(numberings)) for n in range(3)] + ["after"]
+    answered = {receipt["offset"]: receipt["command_id"] for receipt in receipts if receipt["offset"] >= 4}
+    assert answered == dict(enumerate(sent, start=4))
+
+
+async def peak_memory_until_an_account_opens(deployment):
+    """Of a worker that starts now."""
+    worker, resident = psutil.Process(deployment.spawn_worker().pid), []
 
     def answered():
-        resident.append(psutil.Process(worker.pid).memory_info().rss)
+        resident.append(worker.memory_info().rss)
         return deployment.query("SELECT FROM kuatia.accounts")
 
     await wait_until(answered, interval_s=0.01)
+    return max(resident)
 
+
+async def test_a_batch_that_expands_beyond_the_workers_memory_budget_is_read_within_it(deployment):
+    bomb = [(None, bytes(160 * MIB), [])] * 2 + [(None, encoded(open_account(1)), [])]
+    await send_raw(deployment.settings, await asyncio.to_thread(raw_batch, bomb, "zstd"))
+
+    assert await peak_memory_until_an_account_opens(deployment) < 300 * MIB
     assert [letter.truncated for _, letter in await dead_letters(deployment)] == [True, True]
-    assert max(resident) < 300 * MIB
+
+
+@pytest.mark.parametrize(("size", "count"), [(MIB - 1000, 256), (2 * MIB, 128)])
+async def test_so_are_many_batches_that_do_so_only_together(deployment, size, count):
+    # Valid, and padded in a header, so that the broker is spared the dead letters.
+    padded = raw_batch([(None, encoded(pay("padded", 1, 2, 1)), [(b"padding", bytes(size))])], "zstd")
+    await send_raw(deployment.settings, *[padded] * count)
+    await deployment.send([open_account(1)])
+
+    assert await peak_memory_until_an_account_opens(deployment) < 250 * MIB
+
+
+def test_empty_headers_count_against_the_memory_budget():
+    headers = [("", None) for _ in range(1000)]
+    record = ConsumerRecord("commands", 0, 0, 0, 0, None, b"{}", None, 0, 2, headers)
+
+    assert Entry.decode(record, MONEY_64).size_bytes > 1000 * sys.getsizeof(headers[0])
