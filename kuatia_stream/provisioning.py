@@ -143,10 +143,8 @@ async def _write_first_position(settings: Settings, ledger_id: UUID, counts: dic
                 f"delete {topics.events} too and run init again, or choose another topic prefix"
             )
         position = RelayPosition(ledger_id=ledger_id)
-        async with kafka_call(f"write to {topics.relay_position}"):
-            await producer.begin_transaction()
-            await BulkSender(producer).send(topics.relay_position, [position.to_record()], partition=0)
-            await producer.commit_transaction()
+        await BulkSender(producer).send_in_transaction([(topics.relay_position, [position.to_record()], 0)])
+        async with kafka_call(f"read {topics.relay_position}"):
             # Kafka confirms a commit before readers can see it, and a worker may start at once.
             while await read_position(settings) is None:  # noqa: ASYNC110 - only the broker knows
                 await asyncio.sleep(0.05)

@@ -85,14 +85,10 @@ class BalancesWriter:
                 self.seq = balances.seq
 
     async def _publish(self, producer: AIOKafkaProducer, balances: Balances, holdings: set[Holding]) -> None:
-        sender, shares = BulkSender(producer), balances.to_records(holdings)
+        shares = balances.to_records(holdings)
         async with kafka_call(f"write to {self._topic}"):
             if max(shares) >= len(await producer.partitions_for(self._topic)):
                 raise KafkaUnavailable(f"a partition just added to {self._topic} is not known yet")
-            await producer.begin_transaction()
-            deliveries = []
-            for partition, records in shares.items():
-                deliveries += await sender.submit(self._topic, records, partition)
-            # aiokafka would commit even after a batch had failed.
-            await sender.acknowledged(deliveries)
-            await producer.commit_transaction()
+        await BulkSender(producer).send_in_transaction(
+            (self._topic, records, partition) for partition, records in shares.items()
+        )

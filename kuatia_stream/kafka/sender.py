@@ -16,6 +16,9 @@ from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, kafka_call
 OutgoingRecord: TypeAlias = tuple[bytes | None, bytes | None, Sequence[tuple[str, bytes | None]]]
 """Key, value and headers."""
 
+Write: TypeAlias = tuple[str, Iterable[OutgoingRecord], int | None]
+"""The arguments of `BulkSender.send`."""
+
 _CACHED_KEY_BYTES_MAX = 64
 _HASHED_KEY_BYTES_MAX = 4096  # murmur2 runs in Python: a key of megabytes would hold the loop for seconds
 _cached_murmur2 = lru_cache(maxsize=65_536)(murmur2)
@@ -64,6 +67,24 @@ class BulkSender:
         async with kafka_call("get records acknowledged", self._timeout_s):
             for delivery in deliveries:
                 await delivery
+
+    async def send_in_transaction(self, writes: Iterable[Write]) -> None:
+        """Readers get all of the records or none. The producer needs a transactional id."""
+        async with kafka_call("commit a transaction", self._timeout_s):
+            try:
+                await self._producer.begin_transaction()
+                deliveries = []
+                for write in writes:
+                    deliveries += await self.submit(*write)
+                # aiokafka would commit a transaction even though one of its batches had failed.
+                await self.acknowledged(deliveries)
+                await self._producer.commit_transaction()
+            except Exception:
+                # Once it is fenced, aiokafka fails an assertion or blames its caller. The cause is here.
+                ending = self._producer._txn_manager._transaction_waiter
+                if ending is not None and ending.done():
+                    ending.result()
+                raise
 
     def _batches(self, records: Iterable[OutgoingRecord]) -> list[Any]:
         batches = [self._producer.create_batch()]

@@ -11,7 +11,7 @@ from contextlib import suppress
 from aiokafka import AIOKafkaProducer
 
 from kuatia_core import InvariantBroken
-from kuatia_stream.kafka import BulkSender, KafkaUnavailable, OutgoingRecord, kafka_call
+from kuatia_stream.kafka import BulkSender, KafkaUnavailable, OutgoingRecord
 from kuatia_stream.kafka.relay_position import RelayPosition, open_position_writer, read_position
 from kuatia_stream.worker.backoff import Backoff
 from kuatia_stream.worker.context import Context
@@ -116,14 +116,7 @@ class Relay:
     async def _commit(
         self, producer: AIOKafkaProducer, records: list[OutgoingRecord], position: RelayPosition
     ) -> None:
-        sender = BulkSender(producer)
-        async with kafka_call("publish events"):
-            await producer.begin_transaction()
-            deliveries = await sender.submit(self._topics.events, records)
-            deliveries += await sender.submit(
-                self._topics.relay_position, [position.to_record()], partition=0
-            )
-            # aiokafka would commit a transaction even though one of its batches had failed.
-            await sender.acknowledged(deliveries)
-            await producer.commit_transaction()
+        await BulkSender(producer).send_in_transaction(
+            [(self._topics.events, records, None), (self._topics.relay_position, [position.to_record()], 0)]
+        )
         self._context.monitor.observe_relayed(len(records))
