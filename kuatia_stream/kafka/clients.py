@@ -9,7 +9,8 @@ from typing import Any
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaConnectionError
+from aiokafka.errors import KafkaConnectionError, for_code
+from aiokafka.protocol.commit import OffsetFetchRequest
 
 from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call
 from kuatia_stream.kafka.security import connection_options
@@ -63,6 +64,21 @@ def check_still_fetching(consumer: AIOKafkaConsumer) -> None:
     fetching = consumer._fetcher.error_future
     if fetching.done():
         raise KafkaUnavailable("the consumer has stopped fetching") from fetching.exception()
+
+
+def heed_offset_refusals(consumer: AIOKafkaConsumer) -> None:
+    """aiokafka takes a coordinator's refusal for "nothing is committed", and would read the topic anew."""
+    coordinator = consumer._coordinator
+    send = coordinator._send_req
+
+    async def send_and_check(request: Any) -> Any:
+        response = await send(request)
+        if isinstance(request, OffsetFetchRequest) and response.error_code:
+            coordinator.coordinator_dead()
+            raise for_code(response.error_code)()
+        return response
+
+    coordinator._send_req = send_and_check
 
 
 @asynccontextmanager

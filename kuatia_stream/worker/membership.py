@@ -9,7 +9,7 @@ from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssigno
 
 from kuatia_stream.kafka import REQUEST_TIMEOUT_S, BulkSender, kafka_call, open_consumer, open_producer
 from kuatia_stream.kafka.awkward_batches import deferring_awkward_batches
-from kuatia_stream.kafka.clients import check_still_fetching
+from kuatia_stream.kafka.clients import check_still_fetching, heed_offset_refusals
 from kuatia_stream.worker.context import Context
 from kuatia_stream.worker.pipeline import Pipeline
 from kuatia_stream.worker.tasks import end, run_together
@@ -37,6 +37,7 @@ async def consume_commands(context: Context) -> None:
     }
     with deferring_awkward_batches():
         async with open_producer(settings) as producer, open_consumer(settings, **options) as consumer:
+            heed_offset_refusals(consumer)
             await _Membership(context, consumer, BulkSender(producer)).run()
 
 

@@ -99,7 +99,11 @@ async def _read_offsets(admin: AIOKafkaAdminClient, settings: Settings) -> dict[
     topics = settings.topics
     (described,) = await admin.describe_topics([topics.commands])
     partitions = [TopicPartition(topics.commands, found["partition"]) for found in described["partitions"]]
-    committed = await admin.list_consumer_group_offsets(topics.consumer_group, partitions=partitions)
+    # aiokafka reports a coordinator that is loading, or has moved, as an empty answer.
+    while not (  # noqa: ASYNC110 - only the broker knows
+        committed := await admin.list_consumer_group_offsets(topics.consumer_group, partitions=partitions)
+    ):
+        await asyncio.sleep(0.1)
     async with open_consumer(settings) as consumer:
         firsts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
     return {each.partition: (max(firsts[each], committed[each].offset), ends[each]) for each in partitions}

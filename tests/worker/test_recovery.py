@@ -3,7 +3,10 @@
 import asyncio
 
 import pytest
+from aiokafka import AIOKafkaClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import GroupLoadInProgressError, NotCoordinatorForGroupError
+from aiokafka.protocol.commit import OffsetFetchRequest
 
 from kuatia_core import Commit, InvariantBroken, TransferBuilder
 from kuatia_stream.audit import audit
@@ -167,6 +170,28 @@ async def test_no_offset_is_committed_until_the_broker_has_taken_the_answer(depl
         await deployment.wait_until_idle()
 
     assert await deployment.read(getattr(deployment.topics, output))
+
+
+async def test_a_coordinator_that_refuses_to_tell_the_offsets_is_asked_again(deployment, monkeypatch):
+    async with deployment.worker_task():
+        await deployment.run(OPENING)
+    send, refusals = AIOKafkaClient.send, []
+
+    async def refuse_when_told(client, node, request, **options):
+        response = await send(client, node, request, **options)
+        if isinstance(request, OffsetFetchRequest) and refusals:
+            response.topics, response.error_code = [], refusals.pop().errno  # as a broker spells it
+        return response
+
+    monkeypatch.setattr(AIOKafkaClient, "send", refuse_when_told)
+    refusals += [GroupLoadInProgressError, NotCoordinatorForGroupError]
+    assert ((await read_status(deployment.settings)).lag, refusals) == (0, [])
+    refusals += [GroupLoadInProgressError, NotCoordinatorForGroupError]
+    async with deployment.worker_task():
+        await deployment.run([pay("after", 1, 2, 30)])
+
+    assert len(await deployment.read(deployment.topics.receipts)) == len(OPENING) + 1
+    assert refusals == []
 
 
 async def test_a_gap_in_the_event_log_stops_the_worker(deployment):
