@@ -2,9 +2,10 @@
 
 Whatever must not happen twice has an outcome of its own in the ledger, under the saga's id and a step:
 
-    (none)          binds the id to these steps      2.failed       the saga turned back at step 2
+    (none)          binds the id to these steps      2.failed       step 2 failed
     2               step 2's transfer, or none       2.undo         its exact reversal
-    end             what came of the saga            2.refund       its reversal by value
+    decision        whether the saga turns back      2.refund       its reversal by value
+    end             what came of the saga
 
 So a saga can resume from any context, however old. The `saga` command resumes from none at all.
 """
@@ -87,13 +88,22 @@ class Saga:
         end, *failures = await ctx._stored(
             [END_STEP, *(f"{index}.failed" for index in range(len(transfers)))]
         )
-        for index, failure in enumerate(failures):
-            if failure is not None and ctx._failure is None:
-                ctx._failure = failure.answer(ctx.saga_id, duplicate=True).error
-                ctx.step = ctx._failed_step = index
+        failed = {index: failure for index, failure in enumerate(failures) if failure is not None}
+        if failed and ctx._failure is None:
+            ctx._failure = failed[max(failed)].answer(ctx.saga_id, duplicate=True).error
+            ctx.step = ctx._failed_step = max(ctx.step, *failed)
         return None if end is None else end.answer(ctx.saga_id, duplicate=True)
 
     async def _run_steps(self, ctx: LedgerCtx, save: _Action | None) -> Verdict:
+        await self._go_forward(ctx, save)
+        if not ctx._is_command:  # a command's steps are transfers, whose stored outcomes decide for every run
+            await self._decide(ctx)
+        if ctx._failure is None:
+            return Verdict(ctx.saga_id, await self._transfers(ctx))
+        await self._go_back(ctx, ctx._failure, save)
+        return Verdict(ctx.saga_id, error=ctx._storable(ctx._failure))
+
+    async def _go_forward(self, ctx: LedgerCtx, save: _Action | None) -> None:
         while ctx._failure is None and ctx.step < len(self._steps):
             if (failure := await self._attempt(self._steps[ctx.step].execute, ctx)) is None:
                 ctx.step += 1
@@ -104,18 +114,29 @@ class Saga:
                 ctx._failure = failure
             if save:
                 await save(ctx)
-        if ctx._failure is None:
-            return Verdict(ctx.saga_id, await self._transfers(ctx))
 
+    async def _decide(self, ctx: LedgerCtx) -> None:
+        """A user's step may fail in one run and pass in another. The first run to get here binds them all."""
+        error = None if ctx._failure is None else ctx._storable(ctx._failure)
+        decision = await ctx._submit(Verdict(ctx.saga_id, error=error), "decision")
+        if decision.error is None:
+            ctx._failure, ctx.step = None, len(self._steps)
+            return
+        if ctx._failure is None:
+            ctx._failure, ctx._failed_step = decision.error, ctx.step
+        if ctx.step == ctx._failed_step:
+            ctx.step = len(self._steps) - 1  # another run may have made the transfers of later steps
+
+    async def _go_back(self, ctx: LedgerCtx, failure: BaseException, save: _Action | None) -> None:
         while ctx.step >= 0:
-            # The step that failed is not compensated, but a transfer that it got as far as making is undone.
-            undo = LedgerCtx.reverse if ctx.step == ctx._failed_step else self._steps[ctx.step].compensate
+            # A step that did not finish is not compensated, but any transfer that it made is undone.
+            finished = ctx.step < ctx._failed_step
+            undo = self._steps[ctx.step].compensate if finished else LedgerCtx.reverse
             if (refusal := await self._attempt(undo, ctx)) is not None:
-                raise CompensationFailed(ctx._failure, refusal, await self._standing(ctx)) from refusal
+                raise CompensationFailed(failure, refusal, await self._standing(ctx)) from refusal
             ctx.step -= 1
             if save:
                 await save(ctx)
-        return Verdict(ctx.saga_id, error=ctx._storable(ctx._failure))
 
     async def _attempt(self, action: _Action, ctx: LedgerCtx) -> Exception | None:
         tries = 0

@@ -45,7 +45,7 @@ class LedgerCtx:
         """For steps to hand things on. It is stored too, so it must suit JSON."""
         self.step = 0
         """The index of the step that is being run or compensated."""
-        self._failed_step: int | None = None
+        self._failed_step = 0  # with a failure: the first step that is not known to have finished
         self._failure: BaseException | None = None
         self._reused: CommandIdReused | None = None
         self._fence: Fence = {}
@@ -114,7 +114,7 @@ class LedgerCtx:
     def _storable(self, failure: BaseException) -> Rejection:
         if isinstance(failure, Rejection):
             return failure
-        return StepFailed(self._failed_step or 0, f"{type(failure).__name__}: {failure}")
+        return StepFailed(self._failed_step, f"{type(failure).__name__}: {failure}")
 
     async def _submit(self, action: Action, step: str | None) -> Outcome:
         return await self.ledger._path.run_one(Request.of(action, step), self._fence)

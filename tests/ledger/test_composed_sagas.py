@@ -18,46 +18,9 @@ from kuatia_stream import (
     WithdrawMovementStep,
 )
 from tests.ledger.bank import ALICE, BANK, BOB, CAROL, USD, balances, deposit, pay, transfers
+from tests.ledger.saga_steps import FUND, PAID, PAY_ON, TOO_MUCH, OutOfStock, OwnStep, saga, saving_to
 from tests.ledger.watched_store import END_OF_UNIT, Crash, FailAt, WatchedStore
 from tests.stores import only_in_memory
-
-FUND = DepositMovementStep(ALICE, USD, 100, BANK)
-PAY_ON = PayMovementStep(ALICE, BOB, USD, 60)
-TOO_MUCH = WithdrawMovementStep(BOB, USD, 61, BANK)
-PAID = {ALICE: 40, BOB: 60, BANK: -100}
-
-
-class OutOfStock(Exception): ...
-
-
-class OwnStep:
-    """A user's step. It notes each call in `calls`, and raises the errors that it is given, one a call."""
-
-    def __init__(self, calls, errors=(), undo_errors=()):
-        self._calls = calls
-        self._errors = {"execute": list(errors), "compensate": list(undo_errors)}
-
-    async def execute(self, ctx):
-        self._call("execute", ctx)
-
-    async def compensate(self, ctx):
-        self._call("compensate", ctx)
-
-    def _call(self, name, ctx):
-        self._calls.append(f"{name} {ctx.step}")
-        if self._errors[name]:
-            raise self._errors[name].pop(0)
-
-
-def saga(*steps, retries=0):
-    return Saga(steps, retries=retries, retry_delay_ms=0)
-
-
-def saving_to(dumps):
-    async def save(ctx):
-        dumps.append(ctx.dump())
-
-    return save
 
 
 async def test_each_step_is_a_transfer_of_its_own(ledger):

@@ -119,5 +119,6 @@ async def test_a_context_keeps_its_dump():
     assert dumps == [GOING_FORWARD, TURNED_BACK, TURNED_BACK | {"step": 0}, TURNED_BACK | {"step": -1}]
     for dump in dumps:
         assert json.loads(LedgerCtx.load(ledger, json.dumps(dump)).dump()) == dump
+    assert await ledger.store.get_outcomes(["order\x1fdecision"])
     [bound] = await ledger.store.get_outcomes(["order"])
     assert bound.fingerprint == Request.of(RunSaga("order", (pay(ALICE, BOB, 60), Transfer()))).fingerprint
