@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import KEEP, IntFlag, StrEnum
 from functools import cached_property
-from typing import ClassVar, Final
+from typing import ClassVar, Final, Self, TypeAlias
 
 from kuatia_core import canonical
 from kuatia_core.attachments import NO_USER_DATA, Metadata, UserData
@@ -102,3 +102,27 @@ class Account:
 
     def canonical_bytes(self) -> bytes:
         return canonical.encode_account(self)
+
+
+@dataclass(slots=True)
+class AccountHead:
+    """All that a transfer needs of an account. It is small, however much metadata the account has."""
+
+    id: AccountId
+    version: int
+    policy: AccountPolicy
+    flags: int
+    snapshot: AccountSnapshotId
+    is_frozen: bool = field(init=False)
+    is_closed: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.is_frozen = bool(self.flags & AccountFlags.FROZEN.value)
+        self.is_closed = bool(self.flags & AccountFlags.CLOSED.value)
+
+    @classmethod
+    def of(cls, account: Account) -> Self:
+        return cls(account.id, account.version, account.policy, account.flags, account.snapshot)
+
+
+AnyAccount: TypeAlias = Account | AccountHead

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from kuatia_core.accounts import Account
+from kuatia_core.accounts import AnyAccount
 from kuatia_core.ids import AccountId, AssetId, BookId
 
 
@@ -22,7 +22,7 @@ class BookPolicy:
     def admits_asset(self, asset: AssetId) -> bool:
         return not self.allowed_assets or asset in self.allowed_assets
 
-    def admits_account(self, account: Account) -> bool:
+    def admits_account(self, account: AnyAccount) -> bool:
         """An account is admitted by being listed, or by any one of the allowed flags."""
         if not self.allowed_accounts and not self.allowed_flags:
             return True

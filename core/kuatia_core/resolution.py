@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from kuatia_core.accounts import Account, PolicyKind
+from kuatia_core.accounts import AnyAccount, PolicyKind
 from kuatia_core.attachments import NO_USER_DATA, Metadata
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import AccountNotFound, InsufficientFunds
@@ -18,7 +18,7 @@ Funds: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
 
 
 def resolve(
-    transfer: Transfer, accounts: Mapping[AccountId, Account], funds: Funds, money: MoneyRange = MONEY_64
+    transfer: Transfer, accounts: Mapping[AccountId, AnyAccount], funds: Funds, money: MoneyRange = MONEY_64
 ) -> Envelope:
     """Choose the postings that pay for `transfer`, and pin the accounts that receive new ones."""
     movements, book, user_data, metadata = transfer
@@ -39,7 +39,7 @@ def net_debits(movements: Iterable[Movement], money: MoneyRange) -> dict[Holding
 
 
 def pin(
-    creates: Iterable[NewPosting], accounts: Mapping[AccountId, Account]
+    creates: Iterable[NewPosting], accounts: Mapping[AccountId, AnyAccount]
 ) -> tuple[AccountSnapshotId, ...]:
     """The current snapshot of each owner, ascending."""
     try:
@@ -52,7 +52,7 @@ def reverse_exactly(
     original_id: EnvelopeId,
     original: Envelope,
     consumed: Iterable[Posting],
-    accounts: Mapping[AccountId, Account],
+    accounts: Mapping[AccountId, AnyAccount],
 ) -> Envelope:
     """Spend all that `original` made, and make again what it `consumed`."""
     consumes = tuple(PostingId(original_id, index) for index in range(len(original.creates)))
@@ -74,7 +74,7 @@ def reverse_by_value(
     changes: Mapping[Holding, Cent],
     book: BookId,
     metadata: Metadata,
-    accounts: Mapping[AccountId, Account],
+    accounts: Mapping[AccountId, AnyAccount],
     funds: Funds,
     money: MoneyRange,
 ) -> Envelope:
@@ -93,7 +93,7 @@ def reverse_by_value(
 
 
 def merge(
-    postings: Sequence[Posting], book: BookId, metadata: Metadata, accounts: Mapping[AccountId, Account]
+    postings: Sequence[Posting], book: BookId, metadata: Metadata, accounts: Mapping[AccountId, AnyAccount]
 ) -> Envelope:
     """Replace postings of one account and asset by their sum, or by nothing if that is zero."""
     credits = [posting for posting in reversed(postings) if posting.value >= 0]
@@ -111,7 +111,7 @@ def merge(
 def _pay(
     debits: Mapping[Holding, Cent],
     creates: list[NewPosting],
-    accounts: Mapping[AccountId, Account],
+    accounts: Mapping[AccountId, AnyAccount],
     funds: Funds,
     money: MoneyRange,
     *,

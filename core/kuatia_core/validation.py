@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from kuatia_core.accounts import Account, PolicyKind
+from kuatia_core.accounts import AnyAccount, PolicyKind
 from kuatia_core.books import Book
 from kuatia_core.canonical import double_sha256, encode_envelope
 from kuatia_core.envelopes import Envelope
@@ -36,7 +36,7 @@ class PlanInput(NamedTuple):
 
     envelope: Envelope
     consumed_postings: Mapping[PostingId, Posting]
-    accounts: Mapping[AccountId, Account]
+    accounts: Mapping[AccountId, AnyAccount]
     balances: Mapping[Holding, Cent]
     """A balance that is missing is zero."""
     book: Book | None = None
@@ -104,7 +104,7 @@ def _find_live(consumes: Sequence[PostingId], postings: Mapping[PostingId, Posti
     return consumed
 
 
-def _find_open(owners: Sequence[AccountId], accounts: Mapping[AccountId, Account]) -> list[Account]:
+def _find_open(owners: Sequence[AccountId], accounts: Mapping[AccountId, AnyAccount]) -> list[AnyAccount]:
     found = []
     for owner in owners:
         account = accounts.get(owner)
@@ -118,7 +118,7 @@ def _find_open(owners: Sequence[AccountId], accounts: Mapping[AccountId, Account
     return found
 
 
-def _check_snapshots(envelope: Envelope, accounts: Mapping[AccountId, Account]) -> None:
+def _check_snapshots(envelope: Envelope, accounts: Mapping[AccountId, AnyAccount]) -> None:
     for snapshot in envelope.account_snapshots:
         account = accounts.get(snapshot.account)
         if account is None:
@@ -127,7 +127,7 @@ def _check_snapshots(envelope: Envelope, accounts: Mapping[AccountId, Account]) 
             raise AccountVersionMismatch(snapshot.account)
 
 
-def _check_book(book: Book, assets: Sequence[AssetId], owners: Sequence[Account]) -> None:
+def _check_book(book: Book, assets: Sequence[AssetId], owners: Sequence[AnyAccount]) -> None:
     for asset in assets:
         if not book.policy.admits_asset(asset):
             raise BookAssetNotAllowed(book.id, asset)
@@ -153,7 +153,7 @@ def _sum_by_asset(postings: Sequence[Posting | NewPosting], money: MoneyRange) -
     return sums
 
 
-def _check_negative_postings(creates: Sequence[NewPosting], accounts: Mapping[AccountId, Account]) -> None:
+def _check_negative_postings(creates: Sequence[NewPosting], accounts: Mapping[AccountId, AnyAccount]) -> None:
     for owner, asset, value, _ in creates:
         if value < 0 and accounts[owner].policy.kind is PolicyKind.NO_OVERDRAFT:
             raise NegativePostingNotAllowed(owner, asset)
@@ -173,7 +173,7 @@ def _sum_deltas(
 def _check_balances(
     deltas: Sequence[Delta],
     balances: Mapping[Holding, Cent],
-    accounts: Mapping[AccountId, Account],
+    accounts: Mapping[AccountId, AnyAccount],
     money: MoneyRange,
 ) -> None:
     for account, asset, amount in deltas:

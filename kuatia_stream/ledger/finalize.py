@@ -119,7 +119,7 @@ class FinalizeTransferStep:
         accounts, books = plan.absent_accounts, plan.absent_books
         if accounts or books:
             await unit.lock_creation()
-            if await unit.get_accounts(accounts) or await unit.get_books(books):
+            if await unit.get_account_heads(accounts) or await unit.get_books(books):
                 raise _LockMore
 
     async def _plan_again(

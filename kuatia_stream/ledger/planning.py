@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from kuatia_core import Account, AccountId, MoneyRange, ReservationId
+from kuatia_core import AccountId, MoneyRange, ReservationId
+from kuatia_core.accounts import AccountHead
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.planner import plan_batch
 from kuatia_core.planning.requests import Request
@@ -11,21 +12,18 @@ from kuatia_core.planning.working_set import Needs, WorkingSet
 from kuatia_stream.ledger.overlay import Overlay
 from kuatia_stream.store.protocols import Primitives
 
-_CACHE_BYTES_MAX = 48 << 20
-_ACCOUNT_BYTES = 700
-_METADATA_ENTRY_BYTES = 150
+_CACHED_ACCOUNTS_MAX = 100_000
 
 
 class AccountCache:
     """Account versions seen lately. One may be stale: finalizing checks each against its locked row."""
 
     def __init__(self) -> None:
-        self._accounts: dict[AccountId, Account] = {}
-        self._bytes = 0
+        self._accounts: dict[AccountId, AccountHead] = {}
 
     async def get(
         self, source: Primitives, ids: Collection[AccountId], versions: Mapping[AccountId, int] | None
-    ) -> list[Account]:
+    ) -> list[AccountHead]:
         """With `versions`, which a lock vouches for, nothing stale is returned."""
         cached = [account for account in map(self._accounts.get, ids) if account is not None]
         if versions is not None:
@@ -34,9 +32,10 @@ class AccountCache:
             return cached
         missing = set(ids).difference([account.id for account in cached])
         self.forget(missing)
-        fetched = await source.get_accounts(missing)
-        for account in fetched:
-            self._add(account)
+        fetched = await source.get_account_heads(missing)
+        if len(self._accounts) > _CACHED_ACCOUNTS_MAX:
+            self.clear()
+        self._accounts |= {account.id: account for account in fetched}
         return cached + fetched
 
     def forget(self, ids: Iterable[AccountId]) -> None:
@@ -45,15 +44,6 @@ class AccountCache:
 
     def clear(self) -> None:
         self._accounts.clear()
-        self._bytes = 0
-
-    def _add(self, account: Account) -> None:
-        if self._bytes > _CACHE_BYTES_MAX:
-            self.clear()
-        self._accounts[account.id] = account
-        self._bytes += _ACCOUNT_BYTES
-        for key, value in account.metadata.items():
-            self._bytes += _METADATA_ENTRY_BYTES + len(key) + len(value)
 
 
 class Planning:
@@ -110,6 +100,8 @@ class Planning:
     ) -> None:
         if needs.accounts:
             state.load_accounts(needs.accounts, await self.accounts.get(source, needs.accounts, locked))
+        if needs.whole_accounts:
+            state.load_whole_accounts(needs.whole_accounts, await source.get_accounts(needs.whole_accounts))
         if needs.books:
             state.load_books(needs.books, await source.get_books(needs.books))
         if needs.postings:

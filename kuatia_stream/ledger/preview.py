@@ -11,7 +11,7 @@ from kuatia_stream.store.protocols import Store
 async def preview(store: Store, transfer: Transfer) -> Envelope:
     needs = Needs()
     owed = foresee_commits([Commit("", transfer)], needs)
-    accounts = {account.id: account for account in await store.get_accounts(needs.accounts)}
+    accounts = {account.id: account for account in await store.get_account_heads(needs.accounts)}
     funds = {holding: await _cover(store, holding, amount) for holding, amount in owed.items()}
     return resolve(transfer, accounts, lambda account, asset, _: funds[account, asset], store.money)
 

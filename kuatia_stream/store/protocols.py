@@ -25,6 +25,7 @@ from kuatia_core import (
     PostingStatus,
     ReservationId,
 )
+from kuatia_core.accounts import AccountHead
 from kuatia_core.ids import Holding
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome
 from kuatia_stream.store.records import (
@@ -63,6 +64,10 @@ class AccountStore(Protocol):
     async def get_account(self, account: AccountId) -> Account:
         """The current version. Raises `NotFound`."""
         return _only(await self.get_accounts([account]), f"account {account}")
+
+    async def get_account_heads(self, ids: Collection[AccountId]) -> list[AccountHead]:
+        """Like `get_accounts`. A store that can should leave the metadata unread."""
+        return [*map(AccountHead.of, await self.get_accounts(ids))]
 
     async def create_account(self, account: Account) -> int:
         return await self.create_accounts([account])

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from kuatia_core.accounts import AccountHead
 from kuatia_stream import Account, AccountPolicy, NotFound
 from tests.store.rows import AWKWARD_METADATA, FULL_USER_DATA, ID_MAX, ID_MIN
 
@@ -84,6 +85,9 @@ async def test_every_field_and_policy_survives_a_round_trip(store):
     stored = await store.list_accounts()
     assert stored == accounts
     assert [account.snapshot for account in stored] == [account.snapshot for account in accounts]
+    heads = await store.get_account_heads([*range(len(accounts)), 404])
+    assert heads == [*map(AccountHead.of, accounts)]
+    assert {type(head.policy.floor) for head in heads} == {int, type(None)}
 
 
 async def test_what_is_read_cannot_change_what_is_stored(store):

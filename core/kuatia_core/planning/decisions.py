@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NoReturn
 
-from kuatia_core.accounts import Account, AccountFlags
+from kuatia_core.accounts import Account, AccountFlags, AccountHead
 from kuatia_core.attachments import COMMAND_ID_KEY, RESERVED_KEY_PREFIX, REVERSES_KEY, STEP_KEY, Metadata
 from kuatia_core.books import Book
 from kuatia_core.commands import (
@@ -125,7 +125,9 @@ class Decisions:
         self._append_version(command.account, EventType.ACCOUNT_CREATED)
 
     def change_account(self, command: Freeze | Unfreeze | Close) -> None:
-        account = self._account(command.account)
+        account, whole = self._account(command.account), self.state.whole_accounts[command.account]
+        if whole is None:
+            raise AccountNotFound(account.id)
         if account.is_closed:
             raise AccountAlreadyClosed(account.id)
         thawed = int(account.flags) & ~_FROZEN
@@ -139,7 +141,7 @@ class Decisions:
                 if self.state.occupied[account.id]:
                     raise AccountNotEmpty(account.id)
                 flags, event = thawed | _CLOSED, EventType.ACCOUNT_CLOSED
-        self._append_version(replace(account, version=account.version + 1, flags=flags), event)
+        self._append_version(replace(whole, version=account.version + 1, flags=flags), event)
 
     def create_book(self, command: CreateBook) -> None:
         if self.state.books[command.book.id] is not None:
@@ -211,7 +213,8 @@ class Decisions:
             self._merge_first(too_many, original.book, command_id, step)
 
     def _append_version(self, account: Account, event: EventType) -> None:
-        self.state.accounts[account.id] = account
+        self.state.accounts[account.id] = AccountHead.of(account)
+        self.state.whole_accounts[account.id] = account
         self.writes.accounts.append(account)
         self.writes.events.append(NewEvent(event, account=account.id, version=account.version))
 
@@ -219,12 +222,14 @@ class Decisions:
         outcome = self.state.outcomes[key]
         return None if outcome is None or outcome.transfer_id is None else Receipt(outcome.transfer_id, True)
 
-    def _account(self, account: AccountId) -> Account:
+    def _account(self, account: AccountId) -> AccountHead:
         if account not in self.state.accounts:
             raise AccountNotFound(account)
         return self.state.accounts[account]
 
     def _book(self, book_id: BookId) -> Book | None:
+        if book_id not in self.state.books:  # reading ahead stops short of very many large books
+            raise NotLoaded(Needs(books={book_id}))
         book = self.state.books[book_id]
         if book is None and book_id != DEFAULT_BOOK:
             raise BookNotFound(book_id)

@@ -56,11 +56,11 @@ def foresee(action: Action, state: WorkingSet, needs: Needs) -> None:
             needs.accounts.add(action.account.id)
         case CreateBook():
             needs.books.add(action.book.id)
-        case Freeze() | Unfreeze():
+        case Freeze() | Unfreeze() | Close():
             needs.accounts.add(action.account)
-        case Close():
-            needs.accounts.add(action.account)
-            needs.occupancy.add(action.account)
+            needs.whole_accounts.add(action.account)
+            if isinstance(action, Close):
+                needs.occupancy.add(action.account)
         case Consolidate():
             needs.accounts.add(action.account)
             needs.balances.add((action.account, action.asset))

@@ -36,8 +36,12 @@ from kuatia_core.planning.writes import StoredOutcome
 
 # These bound a batch's memory, whatever its commands are. A batch always takes at least one.
 _WEIGHT_MAX = 20_000
-_REVERSAL_WEIGHT = 100
 _POSTINGS_IN_MEMORY_MAX = 50_000
+_BOOK_ENTRIES_MAX = 500_000
+_BOOKS_PER_READ = 16
+# However short, each of these reads a whole transfer or account, with its metadata.
+_READS_A_WHOLE = (Reverse, Freeze, Unfreeze, Close)
+_WHOLE_WEIGHT = 400
 
 _COMMANDS_PER_TURN = 8
 _RESTS_ON_MORE_THAN_BALANCES = (CommitEnvelope, Reverse, Consolidate, Close, CreateBook)
@@ -62,6 +66,8 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
             if not len(outcomes) % _COMMANDS_PER_TURN:
                 yield None
         except NotLoaded as missing:
+            if outcomes and missing.needs.books and state.book_entries > _BOOK_ENTRIES_MAX:
+                break
             yield missing.needs
         except EndOfBatch as end:
             merged, blocked_by = len(planner.writes.transfers) > transfers_before, end.blocked_by
@@ -77,7 +83,7 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
 def _count_that_fit(requests: Sequence[Request]) -> int:
     weight = 0
     for count, request in enumerate(requests):
-        weight += _REVERSAL_WEIGHT if type(request.action) is Reverse else len(request.content) // 32
+        weight += _WHOLE_WEIGHT if type(request.action) in _READS_A_WHOLE else len(request.content) // 32
         if count and weight > _WEIGHT_MAX:
             return count
     return len(requests)
@@ -93,12 +99,21 @@ def _read_ahead(actions: Sequence[Action], state: WorkingSet) -> Generator[Needs
                 foresee(action, state, needs)
         if not (lacking := state.lacking(needs)):
             return
-        yield lacking
+        yield from _in_parts(lacking, state)
         short = [holding for holding, amount in owed.items() if state.purses[holding].may_lack(amount)]
         needs = Needs(largest={holding: next_limit(state.purses[holding].limit) for holding in short})
         if sum(needs.largest.values()) > _POSTINGS_IN_MEMORY_MAX // 2:
             needs.largest.clear()
         owed = {holding: owed[holding] for holding in needs.largest}
+
+
+def _in_parts(needs: Needs, state: WorkingSet) -> Generator[Needs, None, None]:
+    """A book's size shows only once it is read. So they are read a few at a time, while there is room."""
+    books, needs.books = sorted(needs.books), set()
+    yield needs
+    for start in range(0, len(books), _BOOKS_PER_READ):
+        if state.book_entries <= _BOOK_ENTRIES_MAX:
+            yield Needs(books=set(books[start : start + _BOOKS_PER_READ]))
 
 
 class _Planner(Decisions):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from kuatia_core.accounts import Account
+from kuatia_core.accounts import Account, AccountHead
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
 from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId, ReservationId
@@ -21,6 +21,8 @@ class Needs:
 
     outcomes: set[str] = field(default_factory=set)
     accounts: set[AccountId] = field(default_factory=set)
+    whole_accounts: set[AccountId] = field(default_factory=set)
+    """Those of `accounts` that are to get another version, which carries their metadata on."""
     balances: set[Holding] = field(default_factory=set)
     books: set[BookId] = field(default_factory=set)
     transfers: set[EnvelopeId] = field(default_factory=set)
@@ -41,7 +43,8 @@ class WorkingSet:
         self.money = money
         self.reservation = reservation
         self.outcomes: dict[str, StoredOutcome | None] = {}
-        self.accounts: dict[AccountId, Account] = {}
+        self.accounts: dict[AccountId, AccountHead] = {}
+        self.whole_accounts: dict[AccountId, Account | None] = {}
         self.balances: dict[Holding, Cent] = {}
         self.books: dict[BookId, Book | None] = {}
         self.transfers: dict[EnvelopeId, Envelope | None] = {}
@@ -51,6 +54,8 @@ class WorkingSet:
 
         self.stored_versions: dict[AccountId, int | None] = {}
         self.stored_balances: dict[Holding, Cent] = {}
+        self.book_entries = 0
+        """How many accounts and assets the loaded books list."""
         self.absent_postings: set[PostingId] = set()
         self.held: set[PostingId] = set()
         """Postings that this very saga has reserved. To it they are as good as active."""
@@ -64,6 +69,7 @@ class WorkingSet:
         return Needs(
             needs.outcomes.difference(self.outcomes),
             needs.accounts.difference(self.stored_versions),
+            needs.whole_accounts.difference(self.whole_accounts),
             needs.balances.difference(self.balances),
             needs.books.difference(self.books),
             needs.transfers.difference(self.transfers),
@@ -80,11 +86,15 @@ class WorkingSet:
         self.outcomes |= dict.fromkeys(keys)
         self.outcomes |= {outcome.key: outcome for outcome in found}
 
-    def load_accounts(self, ids: Iterable[AccountId], found: Iterable[Account]) -> None:
+    def load_accounts(self, ids: Iterable[AccountId], found: Iterable[AccountHead]) -> None:
         self.stored_versions |= dict.fromkeys(ids)
         for account in found:
             self.accounts[account.id] = account
             self.stored_versions[account.id] = account.version
+
+    def load_whole_accounts(self, ids: Iterable[AccountId], found: Iterable[Account]) -> None:
+        self.whole_accounts |= dict.fromkeys(ids)
+        self.whole_accounts |= {account.id: account for account in found}
 
     def load_balances(self, holdings: Iterable[Holding], found: Mapping[Holding, Cent]) -> None:
         loaded = {**dict.fromkeys(holdings, 0), **found}
@@ -93,7 +103,9 @@ class WorkingSet:
 
     def load_books(self, ids: Iterable[BookId], found: Iterable[Book]) -> None:
         self.books |= dict.fromkeys(ids)
-        self.books |= {book.id: book for book in found}
+        for book in found:
+            self.books[book.id] = book
+            self.book_entries += len(book.policy.allowed_accounts) + len(book.policy.allowed_assets)
 
     def load_transfers(self, ids: Iterable[EnvelopeId], found: Mapping[EnvelopeId, Envelope]) -> None:
         self.transfers |= {transfer_id: found.get(transfer_id) for transfer_id in ids}

@@ -1,8 +1,11 @@
 """Accounts in PostgreSQL."""
 
 from collections.abc import Collection, Sequence
+from decimal import Decimal
+from functools import lru_cache
 
-from kuatia_core import Account, AccountId, decode_account
+from kuatia_core import Account, AccountId, AccountPolicy, AccountSnapshotId, decode_account
+from kuatia_core.accounts import AccountHead
 from kuatia_stream.store.postgres.driver import Statements, columns
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import NO_LIMIT, AccountStore
@@ -14,6 +17,13 @@ _ID_MIN, _ID_MAX = -(1 << 63), (1 << 63) - 1
 class PostgresAccounts(Statements, AccountStore):
     async def get_accounts(self, ids: Collection[AccountId]) -> list[Account]:
         return await self._accounts(SQL["get_accounts"], list(ids))
+
+    async def get_account_heads(self, ids: Collection[AccountId]) -> list[AccountHead]:
+        rows = await self._rows(SQL["get_account_heads"], list(ids))
+        return [
+            AccountHead(id, version, _policy(kind, floor), flags, AccountSnapshotId(id, digest))
+            for id, version, kind, floor, flags, digest in rows
+        ]
 
     async def get_account_history(self, account: AccountId) -> list[Account]:
         return await self._accounts(SQL["get_account_history"], account)
@@ -34,6 +44,11 @@ class PostgresAccounts(Statements, AccountStore):
 
     async def _accounts(self, sql: str, *arguments: object) -> list[Account]:
         return [decode_account(canonical) for (canonical,) in await self._rows(sql, *arguments)]
+
+
+@lru_cache(maxsize=1024)
+def _policy(kind: str, floor: int | Decimal | None) -> AccountPolicy:
+    return AccountPolicy.named(kind, None if floor is None else int(floor))
 
 
 def _row(account: Account) -> tuple[object, ...]:

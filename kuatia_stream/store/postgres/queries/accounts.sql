@@ -4,6 +4,14 @@ FROM kuatia.accounts AS a
 WHERE a.id = ANY($1::bigint[])
 ORDER BY a.id;
 
+-- name: get_account_heads
+-- OFFSET 0 keeps this one lookup for each account, whatever the statistics say.
+SELECT a.id, a.version, v.policy, v.floor, v.flags, sha256(sha256(v.canonical))
+FROM kuatia.accounts AS a,
+    LATERAL (SELECT * FROM kuatia.account_versions WHERE id = a.id AND version = a.version OFFSET 0) AS v
+WHERE a.id = ANY($1::bigint[])
+ORDER BY a.id;
+
 -- name: list_accounts
 SELECT (SELECT canonical FROM kuatia.account_versions AS v WHERE v.id = a.id AND v.version = a.version)
 FROM kuatia.accounts AS a
