@@ -13,6 +13,7 @@ from kuatia_stream.ledger.overlay import Overlay
 from kuatia_stream.store.protocols import Primitives
 
 _CACHED_ACCOUNTS_MAX = 100_000
+_ACCOUNTS_PER_READ = 1_000  # the store hashes the metadata of each, within its statement timeout
 
 
 class AccountCache:
@@ -30,13 +31,15 @@ class AccountCache:
             cached = [account for account in cached if versions.get(account.id) == account.version]
         if len(cached) == len(ids):
             return cached
-        missing = set(ids).difference([account.id for account in cached])
+        missing = list(set(ids).difference([account.id for account in cached]))
         self.forget(missing)
-        fetched = await source.get_account_heads(missing)
         if len(self._accounts) > _CACHED_ACCOUNTS_MAX:
             self.clear()
-        self._accounts |= {account.id: account for account in fetched}
-        return cached + fetched
+        for start in range(0, len(missing), _ACCOUNTS_PER_READ):
+            fetched = await source.get_account_heads(missing[start : start + _ACCOUNTS_PER_READ])
+            self._accounts |= {account.id: account for account in fetched}
+            cached += fetched
+        return cached
 
     def forget(self, ids: Iterable[AccountId]) -> None:
         for account_id in ids:

@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from kuatia_core.planning import planner
+from kuatia_core.planning import bulky
 from kuatia_stream import (
     Account,
     Book,
@@ -18,12 +18,19 @@ from kuatia_stream import (
     Ledger,
     NewPosting,
     Reverse,
+    ReverseMode,
     Unfreeze,
 )
-from tests.ledger.bank import ALICE, BANK, USD, balances, deposit, execute_all
+from tests.ledger.bank import ALICE, BANK, BOB, USD, balances, deposit, execute_all
 from tests.stores import only_on_postgres
 
 MANY = range(1000, 1120)
+
+
+@pytest.fixture(autouse=True)
+def small_budget(monkeypatch):
+    """What these tests call large counts about 10, so the third read of eight is the last."""
+    monkeypatch.setattr(bulky, "_BULK_MAX", 200)
 
 
 async def batches_of(ledger, commands):
@@ -49,38 +56,45 @@ async def test_a_transfer_leaves_the_metadata_of_its_accounts_unread(ledger):
 
 
 @pytest.mark.parametrize("change", [Freeze, Unfreeze, Close])
-async def test_accounts_are_changed_fifty_at_a_time_and_keep_their_metadata(ledger, change):
-    await execute_all(
-        ledger, [CreateAccount(f"a-{id}", Account(id, metadata={"n": b"%d" % id})) for id in MANY]
-    )
+async def test_a_batch_changes_only_so_many_large_accounts_and_each_keeps_its_metadata(ledger, change):
+    accounts = [Account(id, metadata={"notes": b"%d" % id * 250}) for id in MANY]
+    await execute_all(ledger, [CreateAccount(f"a-{account.id}", account) for account in accounts])
 
-    batches = await batches_of(Ledger(ledger.store), [change(f"c-{id}", id) for id in MANY])
+    batches = await batches_of(ledger, [change(f"c-{id}", id) for id in MANY])
 
-    assert [*map(len, batches)] == [50, 50, 20]
+    assert [*map(len, batches)] == [24] * 5
     changed = await ledger.store.get_accounts(MANY)
-    assert [(each.version, each.metadata) for each in changed] == [(2, {"n": b"%d" % id}) for id in MANY]
+    assert [(each.version, each.metadata) for each in changed] == [(2, each.metadata) for each in accounts]
 
 
-async def test_transfers_are_reversed_fifty_at_a_time(ledger):
-    made = await execute_all(ledger, [Commit(f"d-{n}", deposit(ALICE, 1)) for n in MANY])
+@pytest.mark.parametrize("mode", ReverseMode)
+async def test_a_batch_reverses_only_so_many_large_transfers(ledger, mode):
+    transfer = deposit(ALICE, 1)._replace(metadata=dict.fromkeys("abcdefg", b""))
+    made = await execute_all(ledger, [Commit(f"d-{n}", transfer) for n in MANY])
 
-    batches = await batches_of(ledger, [Reverse(f"r-{each.command_id}", each.transfer_id) for each in made])
+    batches = await batches_of(ledger, [Reverse(f"r-{o.command_id}", o.transfer_id, mode) for o in made])
 
-    assert [*map(len, batches)] == [50, 50, 20]
+    assert [*map(len, batches)] == [24] * 5
     assert await balances(ledger) == {}
 
 
 @pytest.mark.parametrize("order", [sorted, reversed])
-async def test_a_batch_ends_once_its_books_are_large_enough_and_every_book_still_binds(
-    ledger, monkeypatch, order
-):
-    monkeypatch.setattr(planner, "_BOOK_ENTRIES_MAX", 40)
-    books = [Book(id, "two of us", BookPolicy(allowed_accounts={BANK, ALICE + id % 2})) for id in MANY]
-    await execute_all(ledger, [CreateBook(f"b-{book.id}", book) for book in books])
+async def test_a_batch_reads_only_so_many_large_books_and_each_still_binds(ledger, order):
+    policies = [BookPolicy(range(USD, USD + 8), allowed_accounts={BANK, payee}) for payee in (ALICE, BOB)]
+    await execute_all(ledger, [CreateBook(f"b-{id}", Book(id, "two", policies[id % 2])) for id in MANY])
     commands = [Commit(f"d-{id}", deposit(ALICE, 1)._replace(book=id)) for id in order(MANY)]
 
     batches = await batches_of(ledger, commands)
 
-    assert 1 < max(map(len, batches)) <= 32
+    assert [*map(len, batches)] == [24] * 5
     codes = [outcome.error and outcome.error.code for outcomes in batches for outcome in outcomes]
     assert codes == ["book_account_not_allowed" if id % 2 else None for id in order(MANY)]
+
+
+async def test_small_ones_and_any_number_of_commits_to_one_large_book_share_a_batch(ledger):
+    await ledger.create_book(Book(7, "large", BookPolicy(range(1000))))
+    commits = [Commit(f"d-{n}", deposit(ALICE, 1)._replace(book=7)) for n in MANY]
+    openings = [CreateAccount(f"a-{id}", Account(id)) for id in MANY]
+
+    for commands in (commits + openings, [Freeze(f"f-{n}", BOB) for n in MANY]):
+        assert len(await batches_of(ledger, commands)) == 1

@@ -228,8 +228,6 @@ class Decisions:
         return self.state.accounts[account]
 
     def _book(self, book_id: BookId) -> Book | None:
-        if book_id not in self.state.books:  # reading ahead stops short of very many large books
-            raise NotLoaded(Needs(books={book_id}))
         book = self.state.books[book_id]
         if book is None and book_id != DEFAULT_BOOK:
             raise BookNotFound(book_id)

@@ -26,6 +26,7 @@ from kuatia_core.errors import (
 )
 from kuatia_core.ids import Holding
 from kuatia_core.planning.batch import BatchPlan
+from kuatia_core.planning.bulky import read_bulky
 from kuatia_core.planning.decisions import Decisions
 from kuatia_core.planning.foresight import foresee, foresee_commits
 from kuatia_core.planning.funds import next_limit
@@ -36,12 +37,8 @@ from kuatia_core.planning.writes import StoredOutcome
 
 # These bound a batch's memory, whatever its commands are. A batch always takes at least one.
 _WEIGHT_MAX = 20_000
+_REVERSAL_WEIGHT = 100
 _POSTINGS_IN_MEMORY_MAX = 50_000
-_BOOK_ENTRIES_MAX = 500_000
-_BOOKS_PER_READ = 16
-# However short, each of these reads a whole transfer or account, with its metadata.
-_READS_A_WHOLE = (Reverse, Freeze, Unfreeze, Close)
-_WHOLE_WEIGHT = 400
 
 _COMMANDS_PER_TURN = 8
 _RESTS_ON_MORE_THAN_BALANCES = (CommitEnvelope, Reverse, Consolidate, Close, CreateBook)
@@ -54,6 +51,7 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
     """
     requests = requests[: _count_that_fit(requests)]
     yield Needs(outcomes={request.key for request in requests})
+    requests = requests[: (yield from read_bulky(requests, state))]
     yield from _read_ahead([r.action for r in requests if state.outcomes[r.key] is None], state)
 
     planner = _Planner(state)
@@ -66,8 +64,6 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
             if not len(outcomes) % _COMMANDS_PER_TURN:
                 yield None
         except NotLoaded as missing:
-            if outcomes and missing.needs.books and state.book_entries > _BOOK_ENTRIES_MAX:
-                break
             yield missing.needs
         except EndOfBatch as end:
             merged, blocked_by = len(planner.writes.transfers) > transfers_before, end.blocked_by
@@ -83,7 +79,7 @@ def plan_batch(requests: Sequence[Request], state: WorkingSet) -> Generator[Need
 def _count_that_fit(requests: Sequence[Request]) -> int:
     weight = 0
     for count, request in enumerate(requests):
-        weight += _WHOLE_WEIGHT if type(request.action) in _READS_A_WHOLE else len(request.content) // 32
+        weight += _REVERSAL_WEIGHT if type(request.action) is Reverse else len(request.content) // 32
         if count and weight > _WEIGHT_MAX:
             return count
     return len(requests)
@@ -99,21 +95,12 @@ def _read_ahead(actions: Sequence[Action], state: WorkingSet) -> Generator[Needs
                 foresee(action, state, needs)
         if not (lacking := state.lacking(needs)):
             return
-        yield from _in_parts(lacking, state)
+        yield lacking
         short = [holding for holding, amount in owed.items() if state.purses[holding].may_lack(amount)]
         needs = Needs(largest={holding: next_limit(state.purses[holding].limit) for holding in short})
         if sum(needs.largest.values()) > _POSTINGS_IN_MEMORY_MAX // 2:
             needs.largest.clear()
         owed = {holding: owed[holding] for holding in needs.largest}
-
-
-def _in_parts(needs: Needs, state: WorkingSet) -> Generator[Needs, None, None]:
-    """A book's size shows only once it is read. So they are read a few at a time, while there is room."""
-    books, needs.books = sorted(needs.books), set()
-    yield needs
-    for start in range(0, len(books), _BOOKS_PER_READ):
-        if state.book_entries <= _BOOK_ENTRIES_MAX:
-            yield Needs(books=set(books[start : start + _BOOKS_PER_READ]))
 
 
 class _Planner(Decisions):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from kuatia_core.accounts import Account, AccountHead
+from kuatia_core.attachments import Metadata
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
 from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId, ReservationId
@@ -13,6 +14,8 @@ from kuatia_core.planning.purse import Purse
 from kuatia_core.planning.writes import StoredOutcome
 from kuatia_core.postings import INACTIVE, Posting
 from kuatia_core.validation import Plan
+
+_BYTES_PER_OBJECT = 100
 
 
 @dataclass(slots=True)
@@ -54,8 +57,8 @@ class WorkingSet:
 
         self.stored_versions: dict[AccountId, int | None] = {}
         self.stored_balances: dict[Holding, Cent] = {}
-        self.book_entries = 0
-        """How many accounts and assets the loaded books list."""
+        self.bulk = 0
+        """Roughly how many small objects the loaded books, transfers and whole accounts hold."""
         self.absent_postings: set[PostingId] = set()
         self.held: set[PostingId] = set()
         """Postings that this very saga has reserved. To it they are as good as active."""
@@ -94,7 +97,9 @@ class WorkingSet:
 
     def load_whole_accounts(self, ids: Iterable[AccountId], found: Iterable[Account]) -> None:
         self.whole_accounts |= dict.fromkeys(ids)
-        self.whole_accounts |= {account.id: account for account in found}
+        for account in found:
+            self.whole_accounts[account.id] = account
+            self.bulk += _bulk_of(account.metadata)
 
     def load_balances(self, holdings: Iterable[Holding], found: Mapping[Holding, Cent]) -> None:
         loaded = {**dict.fromkeys(holdings, 0), **found}
@@ -105,10 +110,12 @@ class WorkingSet:
         self.books |= dict.fromkeys(ids)
         for book in found:
             self.books[book.id] = book
-            self.book_entries += len(book.policy.allowed_accounts) + len(book.policy.allowed_assets)
+            self.bulk += len(book.policy.allowed_accounts) + len(book.policy.allowed_assets)
 
     def load_transfers(self, ids: Iterable[EnvelopeId], found: Mapping[EnvelopeId, Envelope]) -> None:
         self.transfers |= {transfer_id: found.get(transfer_id) for transfer_id in ids}
+        for envelope in found.values():
+            self.bulk += len(envelope.consumes) + len(envelope.creates) + _bulk_of(envelope.metadata)
 
     def load_postings(self, ids: Iterable[PostingId], found: Iterable[Posting]) -> None:
         for posting in found:
@@ -145,3 +152,7 @@ class WorkingSet:
             self.held.add(posting.id)
             posting = Posting(*posting[:4])
         return self.postings.setdefault(posting.id, posting)
+
+
+def _bulk_of(metadata: Metadata) -> int:
+    return len(metadata) + (sum(map(len, metadata)) + sum(map(len, metadata.values()))) // _BYTES_PER_OBJECT
