@@ -96,8 +96,7 @@ class Saga:
 
     async def _run_steps(self, ctx: LedgerCtx, save: _Action | None) -> Verdict:
         await self._go_forward(ctx, save)
-        if not ctx._is_command:  # a command's steps are transfers, whose stored outcomes decide for every run
-            await self._decide(ctx)
+        await self._decide(ctx)
         if ctx._failure is None:
             return Verdict(ctx.saga_id, await self._transfers(ctx))
         await self._go_back(ctx, ctx._failure, save)
@@ -125,7 +124,9 @@ class Saga:
         if ctx._failure is None:
             ctx._failure, ctx._failed_step = decision.error, ctx.step
         if ctx.step == ctx._failed_step:
-            ctx.step = len(self._steps) - 1  # another run may have made the transfers of later steps
+            # Another run may have made the transfers of later steps, or be about to.
+            later = range(ctx.step + 1, len(self._steps))
+            ctx.step = max([ctx.step, *await ctx._close(later, ctx._failure)])
 
     async def _go_back(self, ctx: LedgerCtx, failure: BaseException, save: _Action | None) -> None:
         while ctx.step >= 0:

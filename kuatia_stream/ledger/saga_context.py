@@ -103,6 +103,16 @@ class LedgerCtx:
             raise ValueError(f"this is not a stored LedgerCtx: {fault!r}") from None
         return ctx
 
+    async def _close(self, steps: Sequence[int], failure: BaseException) -> list[int]:
+        """Keep these steps from making a transfer, and return those that have made one already."""
+        names, refusal = [*map(str, steps)], Verdict(self.saga_id, error=self._storable(failure))
+        async for _ in self.ledger._path.run([Request.of(refusal, name) for name in names], self._fence):
+            pass
+        outcomes = await self._stored(names)
+        return [
+            step for step, outcome in zip(steps, outcomes, strict=True) if outcome and outcome.transfer_id
+        ]
+
     async def _try_reversal(self, transfer_id: EnvelopeId, mode: ReverseMode, name: str) -> Outcome:
         reversal, step = Reverse(self.saga_id, transfer_id, mode), f"{self.step}.{name}"
         outcome = await self._submit(reversal, step)

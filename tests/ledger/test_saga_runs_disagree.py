@@ -6,8 +6,8 @@ from itertools import count
 
 import pytest
 
-from kuatia_stream import CommandIdReused, Ledger, LedgerCtx, StepFailed
-from tests.ledger.bank import ALICE, BANK, assert_sound, balances, deposit
+from kuatia_stream import CommandIdReused, Ledger, LedgerCtx, PayMovementStep, RunSaga, StepFailed
+from tests.ledger.bank import ALICE, BANK, BOB, USD, assert_sound, balances, deposit
 from tests.ledger.saga_steps import FUND, PAID, PAY_ON, OutOfStock, OwnStep, saga, saving_to
 from tests.ledger.watched_store import END_OF_UNIT, Crash, FailAt, WatchedStore
 
@@ -119,3 +119,20 @@ async def test_of_two_runs_at_once_the_first_to_decide_binds_the_other(ledger, p
         with pytest.raises((StepFailed, CommandIdReused)):
             await slow
         assert await balances(ledger) == {ALICE: 100, BANK: -100}
+
+
+async def test_a_saga_command_binds_a_library_run_of_the_same_transfers(ledger):
+    check = Waiting([OutOfStock()])
+
+    class CheckedPayment(PayMovementStep):
+        async def execute(self, ctx):
+            await check.execute(ctx)
+
+    slow = asyncio.create_task(saga(FUND, CheckedPayment(ALICE, BOB, USD, 60)).run(LedgerCtx(ledger, "s")))
+    await check.reached.wait()
+    [outcome] = await ledger.execute([RunSaga("s", (FUND.transfer, PAY_ON.transfer))])
+
+    check.released.set()
+
+    assert await slow == list(outcome.transfer_ids)
+    assert await balances(ledger) == PAID

@@ -119,6 +119,13 @@ class SerialOrder:
         index, _, kind = step.partition(".")
         if step == "end":
             self._judge_ending(saga, outcome)
+        elif step == "decision":
+            steps = [self._step(saga, other) for other in range(len(saga.steps))]
+            last = next((o for o in steps if not o or o.error), steps[-1])
+            require(last and last.error == outcome.error, "sagas", "decided against its steps:", outcome.key)
+        elif not kind and (decision := self._step(saga, "decision")):
+            is_closed = decision.error and outcome.error == decision.error
+            require(is_closed, "sagas", "a step ran after the decision:", outcome.key)
         elif not kind:
             before = [self._step(saga, earlier) for earlier in range(int(index))]
             require(all(o and not o.error for o in before), "sagas", "a step ran out of turn:", outcome.key)

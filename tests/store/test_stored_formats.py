@@ -73,6 +73,7 @@ async def test_outcomes_keep_their_keys(store):
     keys = {
         "flow",
         *(f"flow\x1f{step}" for step in ("0", "1", "2", "2.failed", "1.undo", "0.undo", "0.refund", "end")),
+        "flow\x1fdecision",
         envelope.id.hex(),
         f"\x1funpinned:{envelope.id.hex()}",
         f"\x1freversal:{minted.transfer_id.hex()}",
@@ -119,6 +120,5 @@ async def test_a_context_keeps_its_dump():
     assert dumps == [GOING_FORWARD, TURNED_BACK, TURNED_BACK | {"step": 0}, TURNED_BACK | {"step": -1}]
     for dump in dumps:
         assert json.loads(LedgerCtx.load(ledger, json.dumps(dump)).dump()) == dump
-    assert await ledger.store.get_outcomes(["order\x1fdecision"])
     [bound] = await ledger.store.get_outcomes(["order"])
     assert bound.fingerprint == Request.of(RunSaga("order", (pay(ALICE, BOB, 60), Transfer()))).fingerprint
