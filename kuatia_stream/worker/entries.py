@@ -7,7 +7,7 @@ from aiokafka import ConsumerRecord
 
 from kuatia_core import Command, InvalidCommand, MoneyRange, Outcome
 from kuatia_stream.kafka import OutgoingRecord
-from kuatia_stream.kafka.awkward_batches import UnreadableRecord
+from kuatia_stream.kafka.record_stream import UnreadableRecord
 from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_command, encode_receipt
 
 _TRACEPARENT = "traceparent"
