@@ -4,12 +4,12 @@ import json
 import os
 import secrets
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from kuatia_stream.local.errors import LocalStackError
-from kuatia_stream.local.ports import free_port
+from kuatia_stream.local.ports import claimed_port, claiming
 
 
 class DataDir:
@@ -18,10 +18,11 @@ class DataDir:
     def __init__(self, path: Path) -> None:
         self.path = path
         path.mkdir(parents=True, exist_ok=True)
-        self._lock = _lock(path)
+        self._held = ExitStack()
+        self._held.enter_context(_lock(path))
 
     def release(self) -> None:
-        self._lock.close()
+        self._held.close()
 
     def publish_env(self, settings: Mapping[str, str]) -> None:
         write_atomically(self.path / "env", "".join(f"{name}={value}\n" for name, value in settings.items()))
@@ -36,8 +37,10 @@ class DataDir:
         """The port that `name` had before, else a free one, which it keeps from now on."""
         file = self.path / "ports.json"
         ports = _read_ports(file) if file.exists() else {}
-        if name not in ports:
-            ports[name] = free_port(besides=ports.values())
+        if name in ports:
+            self._held.enter_context(claiming(ports[name]))
+        else:
+            ports[name] = self._held.enter_context(claimed_port(besides=ports.values()))
             write_atomically(file, json.dumps(ports, indent=2) + "\n")
         return ports[name]
 

@@ -2,7 +2,8 @@
 
 import random
 import socket
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from kuatia_stream.local.errors import LocalStackError
 
@@ -21,9 +22,29 @@ def is_free(port: int) -> bool:
         return False
 
 
-def free_port(besides: Collection[int] = ()) -> int:
-    # Not the global generator: test runs that seed it alike would all choose the same port.
-    for port in random.SystemRandom().sample(_PORTS, 200):
-        if port not in besides and is_free(port):
-            return port
+@contextmanager
+def claiming(port: int) -> Iterator[bool]:
+    """Keep `claimed_port`, in any process, from choosing this one. Yields whether it was unclaimed.
+
+    A server takes seconds to bind its port, and lets go of it while it restarts. The claim is the UDP port
+    of the same number: it is not in the server's way, and it ends with its process.
+    """
+    with socket.socket(type=socket.SOCK_DGRAM) as claim:
+        try:
+            claim.bind((LOOPBACK, port))
+            is_ours = True
+        except OSError:
+            is_ours = False
+        yield is_ours
+
+
+@contextmanager
+def claimed_port(besides: Collection[int] = ()) -> Iterator[int]:
+    """A free port, claimed until the block ends."""
+    # Not the global generator: test runs that seed it alike would all try the same ports.
+    for port in random.SystemRandom().sample(_PORTS, min(200, len(_PORTS))):
+        with claiming(port) as is_ours:
+            if is_ours and port not in besides and is_free(port):
+                yield port
+                return
     raise LocalStackError(f"found no free loopback port from {_PORTS.start} to {_PORTS.stop}")

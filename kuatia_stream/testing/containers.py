@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from kuatia_stream.local.ports import LOOPBACK, free_port
+from kuatia_stream.local.ports import LOOPBACK, claimed_port
 
 KAFKA_IMAGE = "apache/kafka:4.1.1"
 POSTGRES_IMAGE = "postgres:18"
@@ -57,12 +57,12 @@ def kafka_container() -> Iterator[str]:
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
     # Chosen here, not by Docker, because the broker must advertise it from its start.
-    port = free_port()
-    container = DockerContainer(KAFKA_IMAGE).with_envs(**kafka_environment(port))
-    _publish_on_loopback(container, 9092, port)
-    started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(_START_TIMEOUT_S)
-    with container.waiting_for(started):
-        yield f"{LOOPBACK}:{port}"
+    with claimed_port() as port:
+        container = DockerContainer(KAFKA_IMAGE).with_envs(**kafka_environment(port))
+        _publish_on_loopback(container, 9092, port)
+        started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(_START_TIMEOUT_S)
+        with container.waiting_for(started):
+            yield f"{LOOPBACK}:{port}"
 
 
 @contextmanager
@@ -71,14 +71,17 @@ def postgres_container() -> Iterator[str]:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import ExecWaitStrategy
 
-    port, password = free_port(), secrets.token_hex(16)
-    container = DockerContainer(POSTGRES_IMAGE).with_envs(POSTGRES_USER="kuatia", POSTGRES_PASSWORD=password)
-    container.with_command("postgres -c max_connections=200 -c jit=off")
-    _publish_on_loopback(container, 5432, port)
-    # Over TCP, because the image first runs a set-up server that answers on its socket file alone.
-    ready = ExecWaitStrategy(["pg_isready", "-h", LOOPBACK]).with_startup_timeout(_START_TIMEOUT_S)
-    with container.waiting_for(ready):
-        yield f"postgresql://kuatia:{password}@{LOOPBACK}:{port}/kuatia"
+    password = secrets.token_hex(16)
+    with claimed_port() as port:
+        container = DockerContainer(POSTGRES_IMAGE).with_envs(
+            POSTGRES_USER="kuatia", POSTGRES_PASSWORD=password
+        )
+        container.with_command("postgres -c max_connections=200 -c jit=off")
+        _publish_on_loopback(container, 5432, port)
+        # Over TCP, because the image first runs a set-up server that answers on its socket file alone.
+        ready = ExecWaitStrategy(["pg_isready", "-h", LOOPBACK]).with_startup_timeout(_START_TIMEOUT_S)
+        with container.waiting_for(ready):
+            yield f"postgresql://kuatia:{password}@{LOOPBACK}:{port}/kuatia"
 
 
 def _publish_on_loopback(container: Any, container_port: int, host_port: int) -> None:

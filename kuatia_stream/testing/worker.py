@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from kuatia_stream.local.ports import LOOPBACK, free_port
+from kuatia_stream.local.ports import LOOPBACK, claimed_port
 from kuatia_stream.local.process import Launch, WatchedProcess, run_to_end
 
 _COMMAND_LINE = (sys.executable, "-m", "kuatia_stream")
@@ -18,17 +18,17 @@ _START_TIMEOUT_S = 120
 @contextmanager
 def running_worker(settings: Mapping[str, str], log: Path) -> Iterator[None]:
     """Run `init`, then a worker until the block ends. `settings` are KUATIA_ environment variables."""
-    port = free_port()
-    env = {**os.environ, **settings, "KUATIA_HTTP_HOST": LOOPBACK, "KUATIA_HTTP_PORT": str(port)}
-    run_to_end(Launch("kuatia-stream init", [*_COMMAND_LINE, "init"], log, env=env), _START_TIMEOUT_S)
-    worker = WatchedProcess(Launch("The worker", [*_COMMAND_LINE, "worker"], log, env=env))
-    try:
-        worker.wait_until(lambda: _is_ready(port), _START_TIMEOUT_S)
-        yield
-        if worker.wait(0) is not None:
-            raise worker.failure("stopped during the test")
-    finally:
-        worker.end(signal.SIGTERM)
+    with claimed_port() as port:
+        env = {**os.environ, **settings, "KUATIA_HTTP_HOST": LOOPBACK, "KUATIA_HTTP_PORT": str(port)}
+        run_to_end(Launch("kuatia-stream init", [*_COMMAND_LINE, "init"], log, env=env), _START_TIMEOUT_S)
+        worker = WatchedProcess(Launch("The worker", [*_COMMAND_LINE, "worker"], log, env=env))
+        try:
+            worker.wait_until(lambda: _is_ready(port), _START_TIMEOUT_S)
+            yield
+            if worker.wait(0) is not None:
+                raise worker.failure("stopped during the test")
+        finally:
+            worker.end(signal.SIGTERM)
 
 
 def _is_ready(port: int) -> bool:

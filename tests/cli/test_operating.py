@@ -7,7 +7,7 @@ import asyncpg
 import pytest
 
 from kuatia_stream import Account, AccountPolicy, Ledger, PostgresStore, TransferBuilder
-from kuatia_stream.local.ports import free_port
+from kuatia_stream.local.ports import claimed_port
 from tests.deployment import open_account, read_topic, wait_until
 
 
@@ -98,8 +98,10 @@ def test_ctrl_c_during_a_payment_tells_the_id_to_ask_again_with(fresh):
 @pytest.mark.parametrize("stop_signal", [signal.SIGTERM, signal.SIGINT], ids=lambda each: each.name)
 def test_a_worker_takes_its_flags_and_stops_cleanly_on_a_signal(fresh, stop_signal):
     fresh.ok("init --partitions 1")
-    port = free_port()
-    with fresh.process(f"worker --http-port {port} --batch-size-max 5 --log-format json") as worker:
+    with (
+        claimed_port() as port,
+        fresh.process(f"worker --http-port {port} --batch-size-max 5 --log-format json") as worker,
+    ):
         fresh.ok("open-account 1")
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/metrics") as answer:
             assert b"kuatia" in answer.read()

@@ -23,7 +23,11 @@ def stack_command(data_dir):
 
 
 def settings_once_up(process, data_dir):
-    assert any("Both answer" in line for line in process.stdout)
+    output = ""
+    while "Both answer" not in output:
+        line = process.stdout.readline()
+        assert line, f"the stack ended:\n{output}"
+        output += line
     return dict(line.split("=", 1) for line in (data_dir / "env").read_text().splitlines())
 
 
