@@ -126,7 +126,9 @@ class Saga:
         if ctx.step == ctx._failed_step:
             # Another run may have made the transfers of later steps, or be about to.
             later = range(ctx.step + 1, len(self._steps))
-            ctx.step = max([ctx.step, *await ctx._close(later, ctx._failure)])
+            for step, outcome in zip(later, await ctx._close(later, ctx._failure), strict=True):
+                if outcome and outcome.transfer_id:
+                    ctx.step = step
 
     async def _go_back(self, ctx: LedgerCtx, failure: BaseException, save: _Action | None) -> None:
         while ctx.step >= 0:

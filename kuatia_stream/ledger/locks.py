@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from kuatia_core import DEFAULT_BOOK, AccountId, Commit, CommitEnvelope, CreateBook, Reverse
-from kuatia_core.decoding import Reader
+from kuatia_core import DEFAULT_BOOK, AccountId, Commit, CommitEnvelope, CreateBook, Reverse, decode_envelope
 from kuatia_core.planning.requests import Request, reversal_key, unpinned_key
 from kuatia_core.planning.writes import Writes
 
@@ -19,7 +18,7 @@ class Locks(NamedTuple):
     def of_writes(cls, writes: Writes) -> "Locks":
         accounts = {delta.account for transfer in writes.transfers for delta in transfer.deltas}
         for transfer in writes.transfers:  # an envelope may pin an account that it does not move
-            envelope = Reader.whole(transfer.canonical_bytes, Reader.envelope)
+            envelope = decode_envelope(transfer.canonical_bytes)
             accounts.update(pin.account for pin in envelope.account_snapshots)
         names = {outcome.key for outcome in writes.outcomes}
         return cls(

@@ -67,12 +67,10 @@ class LedgerCtx:
 
     async def reverse(self) -> Receipt | None:
         """Undo this step's transfer, if it made one: exactly, or by value if its postings are gone."""
-        step = str(self.step)
-        [outcome] = await self._stored([step])
+        [outcome] = await self._stored([str(self.step)])
         if outcome is None and self._failure is not None:
-            # A commit that the step gave up on may be pending. Taking its key keeps it from landing later.
-            await self._submit(Verdict(self.saga_id, error=self._storable(self._failure)), step)
-            [outcome] = await self._stored([step])
+            # A commit that the step gave up on may be pending, and must not land later.
+            [outcome] = await self._close([self.step], self._failure)
         if outcome is None or outcome.transfer_id is None:
             return None
         undone = await self._try_reversal(outcome.transfer_id, ReverseMode.EXACT, "undo")
@@ -103,15 +101,12 @@ class LedgerCtx:
             raise ValueError(f"this is not a stored LedgerCtx: {fault!r}") from None
         return ctx
 
-    async def _close(self, steps: Sequence[int], failure: BaseException) -> list[int]:
-        """Keep these steps from making a transfer, and return those that have made one already."""
+    async def _close(self, steps: Sequence[int], failure: BaseException) -> list[StoredOutcome | None]:
+        """Take these steps' keys, so that none can make a transfer any more, and return what they hold."""
         names, refusal = [*map(str, steps)], Verdict(self.saga_id, error=self._storable(failure))
         async for _ in self.ledger._path.run([Request.of(refusal, name) for name in names], self._fence):
             pass
-        outcomes = await self._stored(names)
-        return [
-            step for step, outcome in zip(steps, outcomes, strict=True) if outcome and outcome.transfer_id
-        ]
+        return await self._stored(names)
 
     async def _try_reversal(self, transfer_id: EnvelopeId, mode: ReverseMode, name: str) -> Outcome:
         reversal, step = Reverse(self.saga_id, transfer_id, mode), f"{self.step}.{name}"
