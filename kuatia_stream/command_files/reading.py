@@ -13,7 +13,6 @@ from kuatia_stream.command_files.json_entries import opens_json, read_json
 from kuatia_stream.command_files.text import decode_text, lines
 from kuatia_topics import command_key, encode_command
 from kuatia_topics.command_codec import validate
-from kuatia_topics.to_core import to_core
 
 _TITLE_LINES_MAX: Final = 50
 # A line above the header is passed over as a title, unless it may be a command, whole or damaged.
@@ -50,7 +49,7 @@ def read_command_file(
     for line, fields in entries:
         try:
             message = validate(fields)
-            command = to_core(message, money)
+            command = message.to_core(money)
             commands.append(
                 FileCommand(line, command.command_id, command_key(command), encode_command(message))
             )

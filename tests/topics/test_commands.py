@@ -1,12 +1,21 @@
 import codecs
 import json
+from collections import Counter
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from hypothesis import given
 
 import kuatia_core as core
-from kuatia_topics import CommitMessage, PayMovement, command_key, decode_command, encode_command
+from kuatia_topics import (
+    CommandMessage,
+    CommitMessage,
+    PayMovement,
+    command_key,
+    decode_command,
+    encode_command,
+)
 from tests.topics import strategies
 from tests.topics.examples import DEPOSIT, DEPOSITED, EXAMPLES, PAID, PAY, commit, record
 
@@ -74,3 +83,9 @@ def test_what_the_wire_cannot_carry_is_refused_before_it_is_sent(command, field)
     with pytest.raises(core.InvalidCommand) as refused:
         encode_command(command)
     assert refused.value.field == field
+
+
+def test_each_command_of_the_ledger_has_one_message_and_an_example():
+    kinds = [message.core_type for message in get_args(CommandMessage)]
+    assert Counter(kinds) == Counter(get_args(core.Command))
+    assert {type(meaning) for _, meaning, _ in EXAMPLES.values()} == set(kinds)

@@ -2,30 +2,23 @@
 
 from kuatia_topics.balances import BalanceMessage
 from kuatia_topics.command_codec import COMMAND_BYTES_MAX, UndecodableCommand, decode_command, encode_command
-from kuatia_topics.commands import (
-    AccountFields,
-    BookFields,
-    CloseMessage,
-    CommandMessage,
+from kuatia_topics.commands import CommandMessage
+from kuatia_topics.commands.account_state import CloseMessage, FreezeMessage, UnfreezeMessage
+from kuatia_topics.commands.attachments import UserDataFields
+from kuatia_topics.commands.commit import CommitMessage
+from kuatia_topics.commands.commit_envelope import (
     CommitEnvelopeMessage,
-    CommitMessage,
-    ConsolidateMessage,
-    CreateAccountMessage,
-    CreateBookMessage,
-    DepositMovement,
     EnvelopeFields,
-    FreezeMessage,
     NewPostingFields,
-    PayMovement,
     PostingIdFields,
-    RawMovement,
-    ReverseMessage,
-    SagaMessage,
     SnapshotFields,
-    UnfreezeMessage,
-    UserDataFields,
-    WithdrawMovement,
 )
+from kuatia_topics.commands.consolidate import ConsolidateMessage
+from kuatia_topics.commands.create_account import AccountFields, CreateAccountMessage
+from kuatia_topics.commands.create_book import BookFields, CreateBookMessage
+from kuatia_topics.commands.movements import DepositMovement, PayMovement, RawMovement, WithdrawMovement
+from kuatia_topics.commands.reverse import ReverseMessage
+from kuatia_topics.commands.saga import SagaMessage
 from kuatia_topics.dead_letters import DeadLetter, dead_letter, read_dead_letter
 from kuatia_topics.events import EventDelta, EventMessage, decode_event, encode_event
 from kuatia_topics.keys import answer_key, balance_key, command_key, event_key

@@ -1,6 +1,6 @@
 """Commands to and from the bytes of a record."""
 
-from typing import Any, Final
+from typing import Any, Final, get_args
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -8,15 +8,15 @@ from kuatia_core import MONEY_128, Command, InvalidCommand, LedgerError, MoneyRa
 from kuatia_core.limits import check_command, check_name
 from kuatia_topics import strict_json
 from kuatia_topics.commands import AnyCommand, CommandMessage
-from kuatia_topics.from_core import from_core
+from kuatia_topics.commands.message import Message
 from kuatia_topics.refusals import explain
 from kuatia_topics.salvage import salvage_command_id
 from kuatia_topics.strict_json import WHOLE_RECORD
-from kuatia_topics.to_core import to_core
 
 COMMAND_BYTES_MAX: Final = 1024 * 1024
 """Of a command's JSON, uncompressed."""
 
+_MESSAGES: Final[tuple[type[Message], ...]] = get_args(CommandMessage)
 _VALIDATOR: Final = TypeAdapter[CommandMessage](AnyCommand).validator
 
 
@@ -42,7 +42,7 @@ def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Comman
     except InvalidCommand as error:
         raise UndecodableCommand(error, _if_valid(salvage_command_id(value))) from None
     try:
-        return to_core(validate(fields), money)
+        return validate(fields).to_core(money)
     except InvalidCommand as error:
         command_id = fields.get("command_id") if isinstance(fields, dict) else None
         raise UndecodableCommand(error, _if_valid(command_id)) from None
@@ -52,10 +52,22 @@ def encode_command(command: Command | CommandMessage) -> bytes:
     """The value of a command's record. Raises `InvalidCommand` for one that no ledger would read."""
     if not isinstance(command, BaseModel):
         check_command(command, MONEY_128)
-        command = validate(from_core(command))
+        kind = message_class(command)
+        if kind is None:
+            raise InvalidCommand("type", f"{type(command).__name__} has no message")
+        tag = kind.model_fields["type"].default
+        command = validate({"type": tag, "command_id": command.command_id, **kind.from_core(command)})
     value = command.__pydantic_serializer__.to_json(command, exclude_none=True)
     check_size(value)
     return value
+
+
+def message_class(command: Command) -> type[Message] | None:
+    """The message that stands for a command of the ledger."""
+    for kind in _MESSAGES:
+        if isinstance(command, kind.core_type):
+            return kind
+    return None
 
 
 def validate(fields: object) -> CommandMessage:

@@ -1,0 +1,31 @@
+"""The messages of the commands topic. These models are the contract: the schemas are made from them.
+
+To add a command, write a `Message` in a file of its own, import it here and add it to `CommandMessage`.
+"""
+
+from typing import Annotated, TypeAlias
+
+from pydantic import Field
+
+from kuatia_topics.commands.account_state import CloseMessage, FreezeMessage, UnfreezeMessage
+from kuatia_topics.commands.commit import CommitMessage
+from kuatia_topics.commands.commit_envelope import CommitEnvelopeMessage
+from kuatia_topics.commands.consolidate import ConsolidateMessage
+from kuatia_topics.commands.create_account import CreateAccountMessage
+from kuatia_topics.commands.create_book import CreateBookMessage
+from kuatia_topics.commands.reverse import ReverseMessage
+from kuatia_topics.commands.saga import SagaMessage
+
+CommandMessage: TypeAlias = (
+    CreateAccountMessage
+    | CreateBookMessage
+    | CommitMessage
+    | CommitEnvelopeMessage
+    | ReverseMessage
+    | ConsolidateMessage
+    | FreezeMessage
+    | UnfreezeMessage
+    | CloseMessage
+    | SagaMessage
+)
+AnyCommand: TypeAlias = Annotated[CommandMessage, Field(discriminator="type")]

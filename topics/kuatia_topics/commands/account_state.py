@@ -1,0 +1,58 @@
+"""The `freeze`, `unfreeze` and `close` commands."""
+
+from typing import Literal
+
+from kuatia_core import AccountId, Close, Freeze, MoneyRange, Unfreeze
+from kuatia_topics.commands.message import Fields, Message
+from kuatia_topics.values import Id, Name
+
+
+class _AccountStateMessage(Message):
+    # Subclasses declare the fields, since inherited ones would be written before `type`.
+
+    @staticmethod
+    def from_core(command: Freeze | Unfreeze | Close) -> Fields:
+        return {"account": command.account}
+
+    @staticmethod
+    def key_account(command: Freeze | Unfreeze | Close) -> AccountId:
+        return command.account
+
+
+class FreezeMessage(_AccountStateMessage):
+    """Keeps an account out of all transfers."""
+
+    core_type = Freeze
+
+    type: Literal["freeze"] = "freeze"
+    command_id: Name
+    account: Id
+
+    def to_core(self, money: MoneyRange) -> Freeze:
+        return Freeze(self.command_id, self.account)
+
+
+class UnfreezeMessage(_AccountStateMessage):
+    """Lets a frozen account take part again."""
+
+    core_type = Unfreeze
+
+    type: Literal["unfreeze"] = "unfreeze"
+    command_id: Name
+    account: Id
+
+    def to_core(self, money: MoneyRange) -> Unfreeze:
+        return Unfreeze(self.command_id, self.account)
+
+
+class CloseMessage(_AccountStateMessage):
+    """Retires an account that holds no postings."""
+
+    core_type = Close
+
+    type: Literal["close"] = "close"
+    command_id: Name
+    account: Id
+
+    def to_core(self, money: MoneyRange) -> Close:
+        return Close(self.command_id, self.account)

@@ -1,0 +1,42 @@
+"""The `commit` command."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from kuatia_core import AccountId, Commit, MoneyRange, Movement, Transfer
+from kuatia_core.limits import MOVEMENTS_MAX
+from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
+from kuatia_topics.commands.message import Fields, Message
+from kuatia_topics.commands.movements import AnyMovement, first_account, movement_to_core, movements_from_core
+from kuatia_topics.metadata import WireMetadata
+from kuatia_topics.values import Id, Name
+
+
+class CommitMessage(Message):
+    """Commits one transfer: all of its movements, or none."""
+
+    core_type = Commit
+
+    type: Literal["commit"] = "commit"
+    command_id: Name
+    movements: list[AnyMovement] = Field(max_length=MOVEMENTS_MAX, fail_fast=True)
+    book: Id | None = None
+    user_data: UserDataFields | None = None
+    metadata: WireMetadata | None = None
+
+    def to_core(self, money: MoneyRange) -> Commit:
+        movements: list[Movement] = []
+        for index, movement in enumerate(self.movements):
+            movements += movement_to_core(movement, money, "movements", index)
+        attached = attachments_to_core(self.book, self.user_data, self.metadata)
+        return Commit(self.command_id, Transfer(tuple(movements), *attached))
+
+    @staticmethod
+    def from_core(command: Commit) -> Fields:
+        transfer = command.transfer
+        return {"movements": [*movements_from_core(transfer.movements)], **attachments_from_core(transfer)}
+
+    @staticmethod
+    def key_account(command: Commit) -> AccountId | None:
+        return first_account(command.transfer.movements)

@@ -1,0 +1,29 @@
+"""The `consolidate` command."""
+
+from typing import Literal
+
+from kuatia_core import AccountId, Consolidate, MoneyRange
+from kuatia_topics.commands.message import Fields, Message
+from kuatia_topics.values import U32, Id, Name
+
+
+class ConsolidateMessage(Message):
+    """Merges an account's live postings of one asset. No balance changes."""
+
+    core_type = Consolidate
+
+    type: Literal["consolidate"] = "consolidate"
+    command_id: Name
+    account: Id
+    asset: U32
+
+    def to_core(self, money: MoneyRange) -> Consolidate:
+        return Consolidate(self.command_id, self.account, self.asset)
+
+    @staticmethod
+    def from_core(command: Consolidate) -> Fields:
+        return {"account": command.account, "asset": command.asset}
+
+    @staticmethod
+    def key_account(command: Consolidate) -> AccountId:
+        return command.account

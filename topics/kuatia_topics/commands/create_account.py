@@ -1,0 +1,77 @@
+"""The `create_account` command."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, model_validator
+
+from kuatia_core import Account, AccountId, AccountPolicy, CreateAccount, MoneyRange, PolicyKind
+from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
+from kuatia_topics.commands.message import Fields, Message, StrictModel, too_wide
+from kuatia_topics.metadata import WireMetadata
+from kuatia_topics.values import Floor, Id, Name, UserFlags, refusal
+
+
+class AccountFields(StrictModel):
+    """A new account. `floor` goes with the policy `capped_overdraft`, and with no other."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "if": {"properties": {"policy": {"const": PolicyKind.CAPPED_OVERDRAFT.value}}},
+            "then": {"required": ["floor"], "properties": {"floor": {"not": {"type": "null"}}}},
+            "else": {"properties": {"floor": {"type": "null"}}},
+        }
+    )
+
+    id: Id
+    policy: PolicyKind
+    floor: Floor | None = None
+    flags: UserFlags | None = None
+    book: Id | None = None
+    user_data: UserDataFields | None = None
+    metadata: WireMetadata | None = None
+
+    @model_validator(mode="after")
+    def _floor_suits_policy(self) -> Self:
+        capped = self.policy is PolicyKind.CAPPED_OVERDRAFT
+        if capped and self.floor is None:
+            raise refusal("is required with the policy capped_overdraft", "floor")
+        if not capped and self.floor is not None:
+            raise refusal(f"goes only with the policy capped_overdraft, not with {self.policy}", "floor")
+        return self
+
+
+class CreateAccountMessage(Message):
+    """Opens an account."""
+
+    core_type = CreateAccount
+
+    type: Literal["create_account"] = "create_account"
+    command_id: Name
+    account: AccountFields
+
+    def to_core(self, money: MoneyRange) -> CreateAccount:
+        fields = self.account
+        if fields.floor is not None and fields.floor < money.min:
+            raise too_wide("account.floor", money)
+        book, user_data, metadata = attachments_to_core(fields.book, fields.user_data, fields.metadata)
+        policy = AccountPolicy.named(fields.policy, fields.floor)
+        account = Account(
+            fields.id, policy, flags=fields.flags or 0, book=book, user_data=user_data, metadata=metadata
+        )
+        return CreateAccount(self.command_id, account)
+
+    @staticmethod
+    def from_core(command: CreateAccount) -> Fields:
+        account, policy = command.account, command.account.policy
+        fields = {
+            "id": account.id,
+            "policy": policy.kind,
+            "floor": policy.floor if policy.kind is PolicyKind.CAPPED_OVERDRAFT else None,
+            "flags": int(account.flags) or None,
+            **attachments_from_core(account),
+        }
+        return {"account": fields}
+
+    @staticmethod
+    def key_account(command: CreateAccount) -> AccountId:
+        return command.account.id

@@ -1,0 +1,50 @@
+"""The `create_book` command."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from kuatia_core import Book, BookPolicy, CreateBook, MoneyRange
+from kuatia_topics.commands.message import Fields, Message, StrictModel
+from kuatia_topics.values import U32, Id, Name, UserFlags
+
+
+class BookFields(StrictModel):
+    """A new book. A restriction that is left out or empty restricts nothing."""
+
+    id: Id
+    name: Name
+    allowed_assets: Annotated[list[U32], Field(fail_fast=True)] | None = None
+    allowed_flags: UserFlags | None = None
+    allowed_accounts: Annotated[list[Id], Field(fail_fast=True)] | None = None
+
+
+class CreateBookMessage(Message):
+    """Creates a book, which gates the assets and accounts of the transfers that name it."""
+
+    core_type = CreateBook
+
+    type: Literal["create_book"] = "create_book"
+    command_id: Name
+    book: BookFields
+
+    def to_core(self, money: MoneyRange) -> CreateBook:
+        book = self.book
+        policy = BookPolicy(book.allowed_assets or (), book.allowed_flags or 0, book.allowed_accounts or ())
+        return CreateBook(self.command_id, Book(book.id, book.name, policy))
+
+    @staticmethod
+    def from_core(command: CreateBook) -> Fields:
+        book = command.book
+        fields = {
+            "id": book.id,
+            "name": book.name,
+            "allowed_assets": sorted(book.policy.allowed_assets) or None,
+            "allowed_flags": int(book.policy.allowed_flags) or None,
+            "allowed_accounts": sorted(book.policy.allowed_accounts) or None,
+        }
+        return {"book": fields}
+
+    @staticmethod
+    def key_account(command: CreateBook) -> None:
+        return None

@@ -1,0 +1,42 @@
+"""What the message of every command provides."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+from kuatia_core import AccountId, Command, InvalidCommand, MoneyRange
+
+Fields: TypeAlias = dict[str, Any]
+
+
+class StrictModel(BaseModel):
+    # In Python `from` is spelled `from_account`. The decoder does not take that name from the wire.
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_by_name=True, serialize_by_alias=True)
+
+
+class Message(StrictModel):
+    """One command as JSON. A subclass declares its `type`, its `command_id` and its other fields."""
+
+    core_type: ClassVar[type]
+    """The class of the ledger's command that this message stands for."""
+
+    @abstractmethod
+    def to_core(self, money: MoneyRange) -> Command:
+        """The ledger's command. Fields allow 128-bit money, so this refuses an amount outside `money`."""
+
+    @staticmethod
+    @abstractmethod
+    def from_core(command: Any) -> Fields:
+        """The fields besides `type` and `command_id`. What is zero or empty is left out, or `None`."""
+
+    @staticmethod
+    @abstractmethod
+    def key_account(command: Any) -> AccountId | None:
+        """The account whose id is the record's key, or `None` where any key will do."""
+
+
+def too_wide(field: str, money: MoneyRange) -> InvalidCommand:
+    return InvalidCommand(
+        field, f"does not fit this ledger's {money.bits}-bit money, which is from {money.min} to {money.max}"
+    )
