@@ -62,6 +62,15 @@ from kuatia_core.errors import (
     VersionConflict,
 )
 from kuatia_core.events import Delta, EventType, LedgerEvent, NewEvent
+from kuatia_core.hashing import (
+    account_canonical_bytes,
+    account_hash,
+    account_snapshot_id,
+    canonical_bytes,
+    content_hash,
+    double_sha256,
+    envelope_id,
+)
 from kuatia_core.ids import (
     DEFAULT_BOOK,
     AccountId,
@@ -178,12 +187,19 @@ __all__ = [
     "UserData",
     "ValidationError",
     "VersionConflict",
+    "account_canonical_bytes",
+    "account_hash",
+    "account_snapshot_id",
+    "canonical_bytes",
     "checked_add",
     "checked_neg",
     "checked_sub",
     "checked_sum",
+    "content_hash",
     "decode_account",
     "decode_envelope",
+    "double_sha256",
+    "envelope_id",
     "resolve",
     "select_postings",
     "validate_and_plan",

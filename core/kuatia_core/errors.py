@@ -36,7 +36,26 @@ class AlreadyExists(StoreError):
 
 
 class VersionConflict(StoreError):
-    """Another writer appended this account version first."""
+    """Another writer appended this account version first.
+
+    `expected` is the version that the store would take next, and `actual` the one that it was given.
+    """
+
+    def __init__(
+        self,
+        *args: object,
+        account: AccountId | None = None,
+        expected: int | None = None,
+        actual: int | None = None,
+    ) -> None:
+        if not args and account is not None:
+            known = expected is not None and actual is not None
+            versions = f": the store expected version {expected} and was given {actual}" if known else ""
+            args = (f"account {account} was changed by another writer{versions}",)
+        super().__init__(*args)
+        self.account = account
+        self.expected = expected
+        self.actual = actual
 
 
 class Internal(StoreError):

@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 import kuatia_core
-from kuatia_core import AccountFrozen, CompensationFailed, Rejection
+from kuatia_core import AccountFrozen, CompensationFailed, Rejection, VersionConflict
 from tests.core.rejections import HASH, REJECTIONS
 
 each_code = pytest.mark.parametrize("code", REJECTIONS)
@@ -57,3 +57,23 @@ def test_a_failed_compensation_keeps_a_cause_that_is_no_rejection():
     copy = Rejection.from_json(error.to_json())
     assert str(copy.original) == "card declined"
     assert isinstance(copy.compensation, AccountFrozen)
+
+
+@pytest.mark.parametrize(
+    ("conflict", "message", "details"),
+    [
+        (
+            VersionConflict(account=0, expected=4, actual=3),
+            "account 0 was changed by another writer: the store expected version 4 and was given 3",
+            (0, 4, 3),
+        ),
+        (VersionConflict(account=7, actual=3), "account 7 was changed by another writer", (7, None, 3)),
+        (VersionConflict("own words", account=7, expected=4, actual=3), "own words", (7, 4, 3)),
+        (VersionConflict("only words"), "only words", (None, None, None)),
+        (VersionConflict(), "", (None, None, None)),
+    ],
+)
+def test_a_version_conflict_keeps_its_message_and_details_when_pickled(conflict, message, details):
+    for each in (conflict, pickle.loads(pickle.dumps(conflict))):
+        assert (type(each), str(each)) == (VersionConflict, message)
+        assert (each.account, each.expected, each.actual) == details

@@ -6,8 +6,15 @@ from kuatia_core import (
     PlanInput,
     Rejection,
     ValidationError,
+    account_canonical_bytes,
+    account_hash,
+    account_snapshot_id,
+    canonical_bytes,
+    content_hash,
     decode_account,
     decode_envelope,
+    double_sha256,
+    envelope_id,
     select_postings,
     validate_and_plan,
 )
@@ -35,6 +42,22 @@ def test_an_account_has_the_reference_bytes_and_hash(vector):
     assert account.canonical_bytes().hex() == vector["bytes"]
     assert account.snapshot == (account.id, bytes.fromhex(vector["hash"]))
     assert decode_account(bytes.fromhex(vector["bytes"])) == account
+
+
+@each_vector("envelopes", "envelopes_i128")
+def test_the_hash_functions_give_the_reference_results_for_an_envelope(vector):
+    envelope, data = read_envelope(vector["envelope"]), bytes.fromhex(vector["bytes"])
+    assert canonical_bytes(envelope) == data
+    assert envelope_id(envelope) == content_hash(data) == double_sha256(data) == bytes.fromhex(vector["hash"])
+
+
+@each_vector("accounts")
+def test_the_hash_functions_give_the_reference_results_for_an_account(vector):
+    account, digest = read_account(vector["account"]), bytes.fromhex(vector["hash"])
+    assert account_canonical_bytes(account).hex() == vector["bytes"]
+    assert account_hash(account) == digest
+    snapshot = account_snapshot_id(account)
+    assert (snapshot.account, snapshot.snapshot_id) == (account.id, digest)
 
 
 @each_vector("validation")

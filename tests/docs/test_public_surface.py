@@ -18,6 +18,8 @@ DOCUMENTED = words_in_code_spans(ROOT / "docs/library.md", ROOT / "docs/sagas.md
 MODEL = {
     "AccountId AssetId BookId ReservationId EnvelopeId Cent Metadata KUATIA_EPOCH_MS AutoId UserData": "",
     "checked_add checked_sub checked_neg checked_sum select_postings validate_and_plan PlanInput": "",
+    "double_sha256 content_hash canonical_bytes envelope_id": "",
+    "account_canonical_bytes account_hash account_snapshot_id": "",
     "LedgerError NotFound AlreadyExists VersionConflict Internal CompensationFailed": "",
     "AccountPolicy EnvelopeBuilder PendingSaga LedgerCtx Store": "",
     "Amount": "parse format",
