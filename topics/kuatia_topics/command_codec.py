@@ -9,6 +9,7 @@ from kuatia_core.limits import check_command, check_name
 from kuatia_topics import strict_json
 from kuatia_topics.commands import AnyCommand, CommandMessage
 from kuatia_topics.commands.message import Message
+from kuatia_topics.plain_commit import read_plain_commit
 from kuatia_topics.refusals import explain
 from kuatia_topics.salvage import salvage_command_id
 from kuatia_topics.strict_json import WHOLE_RECORD
@@ -16,7 +17,7 @@ from kuatia_topics.strict_json import WHOLE_RECORD
 COMMAND_BYTES_MAX: Final = 1024 * 1024
 """Of a command's JSON, uncompressed."""
 
-_MESSAGES: Final[tuple[type[Message], ...]] = get_args(CommandMessage)
+_MESSAGES: Final[dict[type, type[Message]]] = {kind.core_type: kind for kind in get_args(CommandMessage)}
 _VALIDATOR: Final = TypeAdapter[CommandMessage](AnyCommand).validator
 
 
@@ -36,6 +37,8 @@ def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Comman
     """The command in a record's value. Raises `UndecodableCommand`, and nothing else."""
     if not value:
         raise UndecodableCommand(InvalidCommand(WHOLE_RECORD, "is empty"), None)
+    if commit := read_plain_commit(value):
+        return commit
     try:
         check_size(value)
         fields = strict_json.parse(value)
@@ -64,9 +67,9 @@ def encode_command(command: Command | CommandMessage) -> bytes:
 
 def message_class(command: Command) -> type[Message] | None:
     """The message that stands for a command of the ledger."""
-    for kind in _MESSAGES:
-        if isinstance(command, kind.core_type):
-            return kind
+    for core_type in type(command).__mro__:
+        if core_type in _MESSAGES:
+            return _MESSAGES[core_type]
     return None
 
 

@@ -1,4 +1,4 @@
-"""The `commit` command."""
+"""The `commit` command. `plain_commit.py` is a shortcut for reading its commonest spellings."""
 
 from typing import Literal
 
