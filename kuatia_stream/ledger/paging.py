@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +11,8 @@ from kuatia_core import LedgerError
 _T = TypeVar("_T")
 
 PAGE_SIZE_MAX = 10_000
+ITERATOR_PAGE_SIZE = 200
+"""Small, since one transfer can hold thousands of postings."""
 
 
 class InvalidQuery(LedgerError, ValueError):
@@ -29,6 +31,17 @@ class Page(Generic[_T]):
 
     def __len__(self) -> int:
         return len(self.items)
+
+
+async def every_row(read: Callable[..., Awaitable[Page[_T]]]) -> AsyncIterator[_T]:
+    """The rows of a paged read to its end. It holds no connection between pages, so it can be abandoned."""
+    cursor = None
+    while True:
+        page = await read(limit=ITERATOR_PAGE_SIZE, cursor=cursor)
+        for row in page:
+            yield row
+        if (cursor := page.next_cursor) is None:
+            return
 
 
 class Paging:

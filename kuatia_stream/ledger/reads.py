@@ -1,7 +1,8 @@
 """Everything that can be asked of a ledger without changing it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from kuatia_core import (
@@ -24,7 +25,7 @@ from kuatia_core import (
 )
 from kuatia_core.limits import check_asset, check_hash, check_id, check_name
 from kuatia_core.planning.requests import END_STEP, step_key
-from kuatia_stream.ledger.paging import InvalidQuery, Page, Paging
+from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import (
     HistoryEntry,
@@ -69,10 +70,14 @@ class LedgerReads:
         return await self.store.get_account_history(account)
 
     async def list_accounts(self, *, limit: int = 100, cursor: str | None = None) -> Page[Account]:
-        """Current versions, by id."""
+        """A page of current versions, by id. `iter_accounts` gives them all."""
         paging = Paging("accounts", limit, cursor)
         accounts = await self.store.list_accounts(paging.after, paging.rows_wanted)
         return paging.page([(account.id, account) for account in accounts])
+
+    def iter_accounts(self) -> AsyncIterator[Account]:
+        """The current version of every account, by id."""
+        return every_row(self.list_accounts)
 
     async def history(
         self,
@@ -83,7 +88,7 @@ class LedgerReads:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[HistoryEntry]:
-        """The account's statement: an entry for each transfer and asset, with the balance after it."""
+        """A page of the account's statement. `iter_history` gives all of it."""
         paging = Paging(
             "history", limit, cursor, account=account, asset=asset, newest_first=newest_first or None
         )
@@ -91,10 +96,16 @@ class LedgerReads:
         query = HistoryQuery(**_query(paging) | {"newest_first": bool(paging.filters["newest_first"])})
         return paging.page(await self.store.query_history(query))
 
+    def iter_history(
+        self, account: AccountId, asset: AssetId | None = None, *, newest_first: bool = False
+    ) -> AsyncIterator[HistoryEntry]:
+        """The account's statement: an entry for each transfer and asset, with the balance after it."""
+        return every_row(partial(self.history, account, asset, newest_first=newest_first))
+
     async def postings(
         self, account: AccountId, asset: AssetId | None = None, status: PostingStatus | None = None
     ) -> list[Posting]:
-        """All of the account's postings that match, oldest first. `query_postings` gives them in pages."""
+        """All of the account's postings that match, oldest first. `iter_postings` needs less memory."""
         _check_filters({"asset": asset, "status": status})
         await self.get_account(account)
         return await self.store.get_postings_by_account(account, asset, status)
@@ -112,6 +123,12 @@ class LedgerReads:
         paging = Paging("postings", limit, cursor, account=account, asset=asset, status=status)
         await self.get_account(account)
         return paging.page(await self.store.query_postings(PostingQuery(**_query(paging))))
+
+    def iter_postings(
+        self, account: AccountId, asset: AssetId | None = None, status: PostingStatus | None = None
+    ) -> AsyncIterator[Posting]:
+        """Every posting of the account that matches, oldest first."""
+        return every_row(partial(self.query_postings, account, asset, status))
 
     async def get_postings(self, ids: Collection[PostingId]) -> list[Posting]:
         """Those that exist, in the order asked."""
@@ -145,6 +162,17 @@ class LedgerReads:
         )
         return paging.page(await self.store.query_transfers(TransferQuery(**_query(paging))))
 
+    def iter_transfers(
+        self,
+        account: AccountId | None = None,
+        *,
+        since: datetime | int | None = None,
+        until: datetime | int | None = None,
+        book: BookId | None = None,
+    ) -> AsyncIterator[TransferRecord]:
+        """Every transfer that matches, oldest first. The filters are those of `query_transfers`."""
+        return every_row(partial(self.query_transfers, account, since=since, until=until, book=book))
+
     async def get_outcome(self, command_id: str) -> Outcome | None:
         """What came of a command, or `None` if nothing has yet."""
         _check(command_id=command_id)
@@ -161,6 +189,16 @@ class LedgerReads:
         if limit < 0:
             raise InvalidQuery("limit must not be negative")
         return await self.store.get_events_since(seq, limit)
+
+    async def iter_events(self, seq: int = 0) -> AsyncIterator[LedgerEvent]:
+        """Every event after `seq`, in order and with no gap. It stops at the end of the log."""
+        while True:
+            events = await self.get_events_since(seq, ITERATOR_PAGE_SIZE)
+            for event in events:
+                yield event
+            if len(events) < ITERATOR_PAGE_SIZE:
+                return
+            seq = events[-1].seq
 
     async def get_book(self, book: BookId) -> Book:
         """The book with this id."""
