@@ -1,48 +1,92 @@
 """A load generator that does little while the clock runs, since it may share its cores with the ledger."""
 
 import asyncio
+import random
 import time
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
+from itertools import chain, zip_longest
+from typing import Any, TypeAlias
+
+from aiokafka import AIOKafkaProducer
 
 from kuatia_core import Command, InvariantBroken
-from kuatia_stream.client.topic_reader import TopicReader
-from kuatia_stream.kafka import BulkSender, KafkaUnavailable, OutgoingRecord, open_producer
+from kuatia_stream.bench.receipts import Receipts
+from kuatia_stream.kafka import kafka_call, open_producer, partition_for
 from kuatia_stream.settings import Settings
 from kuatia_topics import ReceiptMessage, command_key, decode_receipt, encode_command
 
-_RECORDS_PER_SEND = 5_000
-_SILENCE_MAX_S = 120
+_COMMANDS_PER_SEND = 5_000
+
+Send: TypeAlias = list[tuple[int, Any]]
+"""Kafka record batches that are produced together, each with its partition."""
 
 
-def records_of(commands: Iterable[Command]) -> list[OutgoingRecord]:
-    return [(command_key(command), encode_command(command), ()) for command in commands]
+class Load:
+    """Commands that are ready to go. It runs once."""
 
+    def __init__(self, producer: AIOKafkaProducer, topic: str, sends: list[Send], receipts: Receipts) -> None:
+        self._producer = producer
+        self._topic = topic
+        self._sends = sends
+        self._receipts = receipts
+        self._count = sum(batch.record_count() for _, batch in chain.from_iterable(sends))
 
-async def produce(sender: BulkSender, settings: Settings, records: Sequence[OutgoingRecord]) -> None:
-    for start in range(0, len(records), _RECORDS_PER_SEND):
-        await sender.send(settings.topics.commands, records[start : start + _RECORDS_PER_SEND])
+    @classmethod
+    @asynccontextmanager
+    async def prepared(cls, settings: Settings, commands: Sequence[Command]) -> AsyncIterator["Load"]:
+        """Encodes the commands before the block, and checks every receipt after it."""
+        topic = settings.topics.commands
+        async with open_producer(settings) as producer, Receipts.from_now(settings) as receipts:
+            yield cls(producer, topic, await pack(producer, topic, commands), receipts)
+        check_receipts(commands, receipts.values())
 
-
-async def round_trip(settings: Settings, records: Sequence[OutgoingRecord]) -> tuple[float, list[bytes]]:
-    """The seconds from the first record produced to the last receipt read, and the receipts, unparsed."""
-    receipts: list[bytes] = []
-    async with open_producer(settings) as producer, TopicReader(settings, settings.topics.receipts) as reader:
-        for partition, offsets in (await reader.bounds()).items():
-            reader.seek(partition, offsets.stop)
-        started = heard_at = time.perf_counter()
-        producing = asyncio.create_task(produce(BulkSender(producer), settings, records))
+    async def run(self) -> float:
+        """The seconds from the first command produced to the last receipt read."""
+        started = time.perf_counter()
+        producing = asyncio.create_task(produce(self._producer, self._topic, self._sends))
+        reading = asyncio.create_task(self._receipts.read(self._count))
         try:
-            while len(receipts) < len(records):
-                for fetched in (await reader.read()).values():
-                    receipts += [record.value for record in fetched]
-                    heard_at = time.perf_counter()
-                if producing.done():
-                    producing.result()
-                if time.perf_counter() - heard_at > _SILENCE_MAX_S:
-                    raise KafkaUnavailable(f"no receipt came for {_SILENCE_MAX_S} seconds")
+            _, ended = await asyncio.gather(producing, reading)
         finally:
             producing.cancel()
-    return heard_at - started, receipts
+            reading.cancel()
+        return ended - started
+
+
+async def answer(settings: Settings, commands: Sequence[Command]) -> float:
+    """Have running workers commit the commands, and return the seconds on the clock."""
+    async with Load.prepared(settings, commands) as load:
+        return await load.run()
+
+
+async def pack(producer: AIOKafkaProducer, topic: str, commands: Sequence[Command]) -> list[Send]:
+    async with kafka_call(f"write to {topic}"):
+        partitions = len(await producer.partitions_for(topic))
+    return [
+        _pack(producer, partitions, commands[start : start + _COMMANDS_PER_SEND])
+        for start in range(0, len(commands), _COMMANDS_PER_SEND)
+    ]
+
+
+def _pack(producer: AIOKafkaProducer, partitions: int, commands: Iterable[Command]) -> Send:
+    queues: defaultdict[int, Send] = defaultdict(list)
+    for command in commands:
+        key, value = command_key(command), encode_command(command)
+        partition = random.randrange(partitions) if key is None else partition_for(key, partitions)
+        queue = queues[partition]
+        while not queue or queue[-1][1].append(timestamp=None, key=key, value=value) is None:
+            queue.append((partition, producer.create_batch()))
+    # Each partition's first batch goes before any second one, so that they share a request.
+    return list(filter(None, chain.from_iterable(zip_longest(*queues.values()))))
+
+
+async def produce(producer: AIOKafkaProducer, topic: str, sends: Iterable[Send]) -> None:
+    for send in sends:
+        async with kafka_call(f"write to {topic}"):
+            deliveries = [await producer.send_batch(batch, topic, partition=each) for each, batch in send]
+            await asyncio.gather(*deliveries)
 
 
 def check_receipts(commands: Sequence[Command], receipts: Iterable[bytes]) -> None:

@@ -6,26 +6,29 @@ import signal
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
+import aiohttp
+from prometheus_client.parser import text_string_to_metric_families
 from pydantic import SecretStr
 
-from kuatia_core import Command, InvariantBroken, LedgerError
+from kuatia_core import Command, InvariantBroken, LedgerError, Outcome
 from kuatia_stream.audit import audit
 from kuatia_stream.bench.scratch import scratch_settings
-from kuatia_stream.bench.workloads import openings
-from kuatia_stream.client import LedgerClient
+from kuatia_stream.bench.workloads import draw, openings
+from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.ledger import Ledger
+from kuatia_stream.local.ports import LOOPBACK, claimed_port
 from kuatia_stream.local.process import Launch, WatchedProcess
 from kuatia_stream.provisioning import initialise
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore, named_sql
 from kuatia_stream.store.postgres.driver import connected
-from kuatia_stream.worker import Status, read_status
+from kuatia_stream.worker import read_status
 
 SQL = named_sql.load("kuatia_stream.bench", "storage.sql")
-_PATIENCE_S = 120
+PATIENCE_S = 120
 _POLL_S = 0.2
 
 
@@ -34,12 +37,14 @@ class BenchStalled(LedgerError):
 
 
 class Rig:
-    def __init__(self, settings: Settings, store: PostgresStore, logs: Path) -> None:
+    def __init__(self, settings: Settings, store: PostgresStore, accounts: int, logs: Path) -> None:
         self.settings = settings
         self.store = store
         self.ledger = Ledger(store)
         self.workers: list[WatchedProcess] = []
+        self._accounts = accounts
         self._logs = logs
+        self._metrics_ports: list[int] = []
 
     @classmethod
     @asynccontextmanager
@@ -49,53 +54,77 @@ class Rig:
             await initialise(settings)
             async with await PostgresStore.connect(settings.require_database_url()) as store:
                 with tempfile.TemporaryDirectory(prefix="kuatia-bench-") as logs:
-                    rig = cls(settings, store, Path(logs))
+                    rig = cls(settings, store, accounts, Path(logs))
                     await rig.prepare(openings(accounts))
                     yield rig
                 if faults := (await audit(store)).faults:
                     raise InvariantBroken(f"the benchmark's ledger failed its audit: {faults[0].message}")
 
-    async def prepare(self, commands: Iterable[Command]) -> None:
+    async def prepare(self, commands: Iterable[Command]) -> list[Outcome]:
         """Commit what is not being measured, through the library."""
-        async for outcomes in self.ledger.execute_in_rounds(commands):
-            for outcome in outcomes:
-                if outcome.error:
-                    raise outcome.error
+        outcomes = await self.ledger.execute(commands)
+        check_outcomes(outcomes)
+        return outcomes
+
+    async def draw(self, workload: str, count: int) -> list[Command]:
+        """A workload's commands for this ledger. What they build on is committed now."""
+        return await draw(workload, count, self._accounts, self.prepare)
 
     @asynccontextmanager
-    async def running(self, workers: int, *, wait: bool = True) -> AsyncIterator[LedgerClient]:
-        """Start workers, and `wait` until they share the partitions and have nothing left to do."""
-        with ExitStack() as stack:
-            stack.callback(self.workers.clear)
+    async def running(
+        self, workers: int, *, wait: bool = True, metrics: bool = False, **changes: object
+    ) -> AsyncIterator[None]:
+        """Start workers, and `wait` until they share the partitions and have nothing left to do.
+
+        `changes` are settings for the workers alone.
+        """
+
+        async def settled() -> bool:
+            status = await read_status(self.settings)
+            return sum(bool(each.partitions) for each in status.workers) == workers and not status.relay_lag
+
+        async with AsyncExitStack() as stack:
+            self._metrics_ports = [stack.enter_context(claimed_port()) for _ in range(workers) if metrics]
+            stack.push_async_callback(self._stop_workers)
             for number in range(workers):
-                launch = Launch(
-                    "A worker", _WORKER, self._logs / f"{number}.log", env=_environment(self.settings)
-                )
-                self.workers.append(worker := WatchedProcess(launch))
-                stack.callback(worker.end, signal.SIGTERM)
+                http = {"http_host": LOOPBACK, "http_port": self._metrics_ports[number]} if metrics else {}
+                environment = _environment(self.settings.model_copy(update=changes | http))
+                launch = Launch("A worker", _WORKER, self._logs / f"{number}.log", env=environment)
+                self.workers.append(WatchedProcess(launch))
             if wait:
-                await self.wait_for_status(
-                    lambda status: (
-                        sum(bool(w.partitions) for w in status.workers) == workers and not status.relay_lag
-                    )
-                )
-            async with LedgerClient(self.settings, timeout=_PATIENCE_S) as client:
-                yield client
+                await self.wait_until(settled)
+            yield
 
-    async def wait_for_status(self, holds: Callable[[Status], bool]) -> None:
-        async def check() -> bool:
-            return holds(await read_status(self.settings))
+    async def _stop_workers(self) -> None:
+        # In threads: a worker's last words to PostgreSQL may pass through a proxy on this event loop.
+        workers, self.workers = self.workers, []
+        await asyncio.gather(*(asyncio.to_thread(worker.end, signal.SIGTERM) for worker in workers))
 
-        await self.wait_until(check)
+    async def metric(self, name: str) -> float:
+        """One sample of /metrics, summed over workers that are running with `metrics`."""
+        total = 0.0
+        async with aiohttp.ClientSession(raise_for_status=True) as http:
+            for port in self._metrics_ports:
+                async with http.get(f"http://{LOOPBACK}:{port}/metrics") as response:
+                    for family in text_string_to_metric_families(await response.text()):
+                        total += sum(sample.value for sample in family.samples if sample.name == name)
+        return total
+
+    async def wait_for_relay(self) -> None:
+        async def relayed() -> bool:
+            position = await read_position(self.settings)
+            return position is not None and position.seq >= await self.store.last_event_seq()
+
+        await self.wait_until(relayed)
 
     async def wait_until(self, holds: Callable[[], Awaitable[bool]]) -> None:
-        deadline = asyncio.get_running_loop().time() + _PATIENCE_S
+        deadline = asyncio.get_running_loop().time() + PATIENCE_S
         while not await holds():
             for worker in self.workers:
                 if worker.wait(0) is not None:
                     raise worker.failure("stopped")
             if asyncio.get_running_loop().time() > deadline:
-                raise BenchStalled(f"the workers made no progress for {_PATIENCE_S} seconds")
+                raise BenchStalled(f"the workers made no progress for {PATIENCE_S} seconds")
             await asyncio.sleep(_POLL_S)
 
     async def disk_bytes(self) -> int:
@@ -103,6 +132,14 @@ class Rig:
         async with connected(self.settings.require_database_url()) as connection:
             await connection.execute(SQL["vacuum"])
             return int(await connection.fetchval(SQL["bytes"]))
+
+
+def check_outcomes(outcomes: Iterable[Outcome]) -> None:
+    for outcome in outcomes:
+        if outcome.error:
+            raise outcome.error
+        if outcome.duplicate:
+            raise InvariantBroken(f"a command of the benchmark was not committed afresh: {outcome}")
 
 
 _WORKER = (sys.executable, "-m", "kuatia_stream", "worker")

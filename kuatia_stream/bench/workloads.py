@@ -1,19 +1,37 @@
 """The commands that a benchmark sends. Ids are random, as real ones are: they land all over an index."""
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from typing import TypeAlias
 from uuid import uuid4
 
-from kuatia_core import Account, AccountPolicy, Command, Commit, CreateAccount, Movement, Transfer
+from kuatia_core import (
+    Account,
+    AccountPolicy,
+    Command,
+    Commit,
+    CreateAccount,
+    Movement,
+    Outcome,
+    Reverse,
+    ReverseMode,
+    RunSaga,
+    Transfer,
+)
 from kuatia_core.transfers import deposit_movements
 
 ASSET = 840
 EXTERNAL = 0
 HUB = 1
-"""The one payee, or the one payer."""
+"""The one payee, the one payer, or the account that takes the fees."""
 
 _OPENING_BALANCE = 10**12
 _AMOUNT_MAX = 10_000
+_FEE = 30
+_ACCOUNT_ID_MAX = 2**63 - 1
+
+Prepare: TypeAlias = Callable[[Iterable[Command]], Awaitable[list[Outcome]]]
+"""Commits what a workload builds on, before the clock starts."""
 
 
 def pay(payer: int, payee: int, amount: int | None = None) -> Commit:
@@ -37,15 +55,70 @@ def _any_amount() -> int:
     return random.randint(1, _AMOUNT_MAX)
 
 
-def _random_pair(accounts: int) -> Commit:
+def _other_than(account: int, accounts: int) -> int:
+    return (account + random.randrange(accounts - 1)) % accounts + 1
+
+
+def random_pair(accounts: int) -> Commit:
     payer = random.randint(1, accounts)
-    return pay(payer, (payer + random.randrange(accounts - 1)) % accounts + 1)
+    return pay(payer, _other_than(payer, accounts))
+
+
+def _payment_with_fee(accounts: int) -> Commit:
+    payer = random.randint(2, accounts)
+    movements = (
+        Movement(payer, _other_than(payer, accounts), ASSET, _any_amount()),
+        Movement(payer, HUB, ASSET, _FEE),
+    )
+    return Commit(
+        uuid4().hex, Transfer(movements, metadata={"order": uuid4().hex.encode(), "channel": b"web"})
+    )
+
+
+def _new_account(accounts: int) -> CreateAccount:
+    return CreateAccount(uuid4().hex, Account(random.randint(accounts + 1, _ACCOUNT_ID_MAX)))
+
+
+def _saga(accounts: int) -> RunSaga:
+    """The first step's payee passes the amount on."""
+    first = random_pair(accounts).transfer
+    _, payee, _, amount = first.movements[0]
+    return RunSaga(uuid4().hex, (first, pay(payee, _other_than(payee, accounts), amount).transfer))
+
+
+async def _mix(count: int, accounts: int, prepare: Prepare) -> list[Command]:
+    earlier = await prepare(_payment_with_fee(accounts) for _ in range(count * 3 // 100))
+    commands: list[Command] = [
+        *(Reverse(uuid4().hex, paid.transfer_id, ReverseMode.VALUE) for paid in earlier if paid.transfer_id),
+        *(deposit(random.randint(1, accounts)) for _ in range(count * 10 // 100)),
+        *(_new_account(accounts) for _ in range(count * 2 // 100)),
+    ]
+    commands += [_payment_with_fee(accounts) for _ in range(count - len(commands))]
+    return random.sample(commands, count)
+
+
+def _pairs_with_sagas(percent: int) -> Callable[[int, int, Prepare], Awaitable[list[Command]]]:
+    async def draw_all(count: int, accounts: int, _: Prepare) -> list[Command]:
+        sagas = count * percent // 100
+        return random.sample([(_saga if n < sagas else random_pair)(accounts) for n in range(count)], count)
+
+    return draw_all
 
 
 WORKLOADS: dict[str, Callable[[int], Commit]] = {
-    "pairs": _random_pair,
+    "pairs": random_pair,
     "one-payee": lambda accounts: pay(random.randint(2, accounts), HUB),
     "one-payer": lambda accounts: pay(HUB, random.randint(2, accounts)),
     "deposits": lambda accounts: deposit(random.randint(1, accounts)),
 }
-"""Each makes one command, given the number of accounts."""
+"""Those of plain transfers. Each makes one command, given the number of accounts."""
+
+_BLENDS = {"mix": _mix, "sagas": _pairs_with_sagas(100), "some-sagas": _pairs_with_sagas(1)}
+"""Each makes all of its commands at once, so that the shares are exact."""
+
+
+async def draw(workload: str, count: int, accounts: int, prepare: Prepare) -> list[Command]:
+    """Commands that all commit, in whatever order they run."""
+    if workload in WORKLOADS:
+        return [WORKLOADS[workload](accounts) for _ in range(count)]
+    return await _BLENDS[workload](count, accounts, prepare)

@@ -24,6 +24,10 @@ class Yardstick:
     def per_second(self) -> float:
         return max(self.per_second_by_clients.values())
 
+    def describe(self) -> list[str]:
+        each = [f"{rate:,.0f} with {clients} clients" for clients, rate in self.per_second_by_clients.items()]
+        return [f"{self.per_second:,.0f} TPC-B transactions a second", ", ".join(each)]
+
 
 @asynccontextmanager
 async def open_yardstick(server_url: str, seconds: int) -> AsyncIterator[Callable[[], Awaitable[Yardstick]]]:

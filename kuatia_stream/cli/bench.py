@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kuatia_stream.bench.parts import PARTS
 from kuatia_stream.cli.output import print_json, say
 from kuatia_stream.cli.wiring import run_async, with_settings
 
@@ -19,28 +20,21 @@ if TYPE_CHECKING:
 
 _TITLE_WIDTH = 32
 
+_NAMES = [part.name for part in PARTS]
+_DEFAULT_NAMES = [part.name for part in PARTS if part.default]
+_ONLY_HELP = f"One of {', '.join(_NAMES)}; repeatable. Default: {', '.join(_DEFAULT_NAMES)}."
 
-class Part(StrEnum):
-    PAIRS = "pairs"
-    ONE_PAYEE = "one-payee"
-    ONE_PAYER = "one-payer"
-    DEPOSITS = "deposits"
-    LATENCY = "latency"
-    LARGE_ACCOUNT = "large-account"
-    GROWTH = "growth"
-
-
-_THROUGHPUT = (Part.PAIRS, Part.ONE_PAYEE, Part.ONE_PAYER, Part.DEPOSITS)
+if TYPE_CHECKING:
+    PartName = str
+else:
+    PartName = StrEnum("PartName", {name: name for name in _NAMES})  # typer takes its choices from an enum
 
 
 @with_settings("batch_size_max")
 def bench(
     settings: "Settings",
     local: Annotated[bool, typer.Option("--local", help="Start a local stack for the run.")] = False,
-    only: Annotated[
-        list[Part] | None,
-        typer.Option(metavar="PART", help=f"One of {', '.join(Part)}; repeatable. Default: the first four."),
-    ] = None,
+    only: Annotated[list[PartName] | None, typer.Option(metavar="PART", help=_ONLY_HELP)] = None,
     everything: Annotated[bool, typer.Option("--all", help="Run every part: about 20 minutes.")] = False,
     workers: Annotated[
         list[int] | None,
@@ -78,7 +72,7 @@ def bench(
             settings = settings.model_construct(batch_size_max=settings.batch_size_max).model_copy(
                 update=addresses
             )
-        parts = list(Part) if everything else only or _THROUGHPUT
+        parts = _NAMES if everything else only or _DEFAULT_NAMES
         run_async(
             _report(
                 Benchmark(settings, pids, parts, workers or [2], commands, accounts, yardstick_seconds),
@@ -88,22 +82,14 @@ def bench(
 
 
 async def _report(benchmark: "Benchmark", as_json: bool) -> None:
-    from kuatia_stream.bench.report import describe
-    from kuatia_stream.bench.yardstick import Yardstick
-
-    yardstick = None
     async for result in benchmark.run():
-        if isinstance(result.figures, Yardstick):
-            yardstick = result.figures
-        elif result.name not in _THROUGHPUT:
-            yardstick = None
         if as_json:
             print_json({"name": result.name, "workers": result.workers, **asdict(result.figures)})
         else:
             title = result.name + (
                 f", {result.workers} worker{'s' * (result.workers > 1)}" if result.workers else ""
             )
-            for line in describe(result, yardstick):
+            for line in result.figures.describe():
                 say(f"{title:{_TITLE_WIDTH}}{line}")
                 title = ""
         sys.stdout.flush()
