@@ -110,8 +110,6 @@ from kuatia_core import (
     select_postings,
     validate_and_plan,
 )
-from kuatia_stream.ledger.composed import Saga, SagaStep
-from kuatia_stream.ledger.finalize import FinalizeTransferStep
 from kuatia_stream.ledger.ledger import Ledger
 from kuatia_stream.ledger.movement_steps import (
     DepositMovementStep,
@@ -120,8 +118,9 @@ from kuatia_stream.ledger.movement_steps import (
     WithdrawMovementStep,
 )
 from kuatia_stream.ledger.paging import InvalidQuery, Page
-from kuatia_stream.ledger.reserve import ReservePostingsStep
+from kuatia_stream.ledger.saga import Saga, SagaStep
 from kuatia_stream.ledger.saga_context import LedgerCtx
+from kuatia_stream.ledger.steps import FinalizeTransferStep, ReservePostingsStep
 from kuatia_stream.store import (
     AccountStore,
     BookStore,

@@ -101,7 +101,16 @@ class Account:
         return AccountSnapshotId(self.id, canonical.double_sha256(self.canonical_bytes()))
 
     def canonical_bytes(self) -> bytes:
-        return canonical.encode_account(self)
+        kind, floor = self.policy.kind, self.policy.floor or 0
+        return b"".join(
+            (
+                canonical.VERSION,
+                canonical.ACCOUNT_HEAD.pack(self.id, self.version, canonical.POLICY_TAGS.index(kind)),
+                floor.to_bytes(16, signed=True) if kind is PolicyKind.CAPPED_OVERDRAFT else b"",
+                canonical.U32.pack(self.flags),
+                canonical.encode_tail(self.book, self.user_data, self.metadata),
+            )
+        )
 
 
 @dataclass(slots=True)

@@ -40,6 +40,14 @@ class FrozenMetadata(dict[str, bytes]):
 NO_METADATA: Final[Metadata] = FrozenMetadata()
 
 
+def stamp(metadata: Metadata, command_id: str, step: str | None) -> Metadata:
+    """Bind a command into its envelope, so that two equal commands make two transfers."""
+    stamped = {**metadata, COMMAND_ID_KEY: command_id.encode()}
+    if step is not None:
+        stamped[STEP_KEY] = step.encode()
+    return stamped
+
+
 class Attachments:
     """The part that the builders of transfers and envelopes share."""
 

@@ -1,105 +1,22 @@
-"""What a ledger can be asked to do, and what comes of it."""
+"""Everything that a ledger can be asked to do. Importing a command brings its handler with it."""
 
-from dataclasses import dataclass
-from enum import StrEnum
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-from kuatia_core.accounts import Account
-from kuatia_core.books import Book
-from kuatia_core.envelopes import Envelope
-from kuatia_core.errors import Rejection
-from kuatia_core.ids import AccountId, AssetId, EnvelopeId
-from kuatia_core.transfers import Transfer
-
-
-class ReverseMode(StrEnum):
-    """`EXACT` spends the very postings that a transfer made; `VALUE` pays its net changes back."""
-
-    EXACT = "exact"
-    VALUE = "value"
-
-
-@dataclass(frozen=True, slots=True)
-class CreateAccount:
-    """Store version 1 of an account."""
-
-    command_id: str
-    account: Account
-
-
-@dataclass(frozen=True, slots=True)
-class CreateBook:
-    """Store a book."""
-
-    command_id: str
-    book: Book
-
-
-@dataclass(frozen=True, slots=True)
-class Commit:
-    """Resolve a transfer and commit it."""
-
-    command_id: str
-    transfer: Transfer
-
-
-@dataclass(frozen=True, slots=True)
-class CommitEnvelope:
-    """Commit an envelope as it is, but pinned if it has no snapshots."""
-
-    command_id: str
-    envelope: Envelope
-
-
-@dataclass(frozen=True, slots=True)
-class Reverse:
-    """Undo a transfer, once."""
-
-    command_id: str
-    transfer_id: EnvelopeId
-    mode: ReverseMode = ReverseMode.EXACT
-
-
-@dataclass(frozen=True, slots=True)
-class Consolidate:
-    """Merge an account's live postings of one asset."""
-
-    command_id: str
-    account: AccountId
-    asset: AssetId
-
-
-@dataclass(frozen=True, slots=True)
-class Freeze:
-    """Keep an account out of all transfers."""
-
-    command_id: str
-    account: AccountId
-
-
-@dataclass(frozen=True, slots=True)
-class Unfreeze:
-    """Let a frozen account take part again."""
-
-    command_id: str
-    account: AccountId
-
-
-@dataclass(frozen=True, slots=True)
-class Close:
-    """Retire an empty account for good."""
-
-    command_id: str
-    account: AccountId
-
-
-@dataclass(frozen=True, slots=True)
-class RunSaga:
-    """Commit transfers one after another; if one is rejected, reverse the earlier ones."""
-
-    command_id: str
-    steps: tuple[Transfer, ...]
-
+from kuatia_core.handlers.account_status import Close as Close
+from kuatia_core.handlers.account_status import Freeze as Freeze
+from kuatia_core.handlers.account_status import Unfreeze as Unfreeze
+from kuatia_core.handlers.commit import Commit as Commit
+from kuatia_core.handlers.commit_envelope import CommitEnvelope as CommitEnvelope
+from kuatia_core.handlers.consolidate import Consolidate as Consolidate
+from kuatia_core.handlers.create_account import CreateAccount as CreateAccount
+from kuatia_core.handlers.create_book import CreateBook as CreateBook
+from kuatia_core.handlers.reverse import Reverse as Reverse
+from kuatia_core.handlers.reverse import ReverseMode as ReverseMode
+from kuatia_core.handlers.saga import RunSaga as RunSaga
+from kuatia_core.limits import check_name
+from kuatia_core.money import MoneyRange
+from kuatia_core.outcomes import Outcome as Outcome
+from kuatia_core.planning.handler import HANDLERS
 
 Command: TypeAlias = (
     CreateAccount
@@ -115,12 +32,9 @@ Command: TypeAlias = (
 )
 
 
-class Outcome(NamedTuple):
-    """What came of a command. It is committed unless it has an `error`."""
-
-    command_id: str
-    transfer_id: EnvelopeId | None = None
-    error: Rejection | None = None
-    duplicate: bool = False
-    transfer_ids: tuple[EnvelopeId, ...] | None = None
-    """Of a saga: its transfers, or after `compensation_failed` those that still stand."""
+def check_command(command: Command, money: MoneyRange) -> None:
+    """Raise `InvalidCommand`, naming the field, unless every value has its type and is within its limit."""
+    if not isinstance(command, Command):
+        raise TypeError(f"a {type(command).__name__} is not a command")
+    check_name("command_id", command.command_id)
+    HANDLERS[type(command)].check(command, money)

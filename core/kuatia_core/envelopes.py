@@ -1,12 +1,16 @@
 """An envelope says exactly which postings a transfer spends and makes."""
 
 from collections.abc import Iterable
+from struct import Struct
 from typing import NamedTuple, Self
 
-from kuatia_core import canonical
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Attachments, Metadata, UserData
+from kuatia_core.canonical import POSTING_ID, SNAPSHOT, U32, VERSION, double_sha256, encode_tail
 from kuatia_core.ids import DEFAULT_BOOK, AccountSnapshotId, BookId, EnvelopeId, PostingId
 from kuatia_core.postings import NewPosting
+
+_count, _posting_id, _snapshot = U32.pack, POSTING_ID.pack, SNAPSHOT.pack
+_own_posting, _paid_posting = Struct(">qI16sB").pack, Struct(">qI16sBq").pack
 
 
 class Envelope(NamedTuple):
@@ -21,10 +25,24 @@ class Envelope(NamedTuple):
 
     @property
     def id(self) -> EnvelopeId:
-        return canonical.double_sha256(self.canonical_bytes())
+        return double_sha256(self.canonical_bytes())
 
     def canonical_bytes(self) -> bytes:
-        return canonical.encode_envelope(self)
+        consumes, creates, snapshots, book, user_data, metadata = self
+        parts = [VERSION, _count(len(consumes))]
+        for transfer, index in consumes:
+            parts.append(_posting_id(transfer, index))
+        parts.append(_count(len(creates)))
+        for owner, asset, value, payer in creates:
+            if payer is None:
+                parts.append(_own_posting(owner, asset, value.to_bytes(16, signed=True), 0))
+            else:
+                parts.append(_paid_posting(owner, asset, value.to_bytes(16, signed=True), 1, payer))
+        parts.append(_count(len(snapshots)))
+        for account, digest in snapshots:
+            parts.append(_snapshot(account, digest))
+        parts.append(encode_tail(book, user_data, metadata))
+        return b"".join(parts)
 
 
 class EnvelopeBuilder(Attachments):

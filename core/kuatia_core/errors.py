@@ -4,6 +4,7 @@ A `Rejection` is the sender's fault and becomes a receipt. A `StoreError` is nev
 command is safe to try again. `InvariantBroken` is our fault, and must stop whoever meets it.
 """
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar, dataclass_transform
@@ -70,15 +71,17 @@ class Rejection(LedgerError):
     _stored_json: Mapping[str, Any] | None = None
 
     def __str__(self) -> str:
-        return str(self.to_json()["message"])
+        return str(self.to_json()["message"]) if self._is_rule() else super().__str__()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._attributes().values())
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return (type(self), tuple(self._attributes().values())) if self._is_rule() else super().__reduce__()
 
     def to_json(self) -> dict[str, Any]:
         """The `error` object of a receipt."""
         if self._stored_json is not None:  # a receipt never changes, even if a later release rewords it
             return dict(self._stored_json)
+        if not self._is_rule():
+            return {"code": getattr(self, "code", "rejected"), "message": super().__str__()}
         attributes = self._attributes()
         readable = {
             name: value.hex() if type(value) is bytes else value for name, value in attributes.items()
@@ -97,16 +100,38 @@ class Rejection(LedgerError):
         rejection._stored_json = error
         return rejection
 
+    def _is_rule(self) -> bool:
+        """Whether it names one of the ledger's rules. A user's saga step may raise any other."""
+        return hasattr(self, "_template")
+
     def _attributes(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
 
 def _cause_to_json(cause: BaseException) -> dict[str, Any]:
-    return cause.to_json() if isinstance(cause, Rejection) else {"message": str(cause)}
+    return stored.to_json() if (stored := _as_stored(cause)) else {"message": _text_of(cause)}
 
 
 def _cause_from_json(cause: Mapping[str, Any]) -> BaseException:
-    return Rejection.from_json(cause) if "code" in cause else LedgerError(cause["message"])
+    return step_error_from_json(cause) if "code" in cause else LedgerError(cause["message"])
+
+
+def _as_stored(failure: BaseException) -> Rejection | None:
+    """The rejection that would be read back if this one were stored, or `None` if none would."""
+    if not isinstance(failure, Rejection):
+        return None
+    try:
+        stored = Rejection.from_json(json.loads(json.dumps(failure.to_json(), allow_nan=False)))
+        return stored if isinstance(stored.to_json()["message"], str) else None
+    except Exception:  # noqa: BLE001 - a user's subclass may fail in any way
+        return None
+
+
+def _text_of(failure: BaseException) -> str:
+    try:
+        return str(failure)
+    except Exception:  # noqa: BLE001 - as above
+        return "(its text could not be read)"
 
 
 # How each attribute is written and read. Numbers that can pass 2^53 are text.
@@ -296,3 +321,16 @@ class CommandIdReused(Rejection): ...
 class InvalidCommand(Rejection):
     field: str
     reason: str
+
+
+def storable(failure: BaseException, step: int) -> Rejection:
+    """What the ledger keeps of a saga step's failure: one of its own rejections, or else `StepFailed`."""
+    return _as_stored(failure) or StepFailed(step, f"{type(failure).__name__}: {_text_of(failure)}")
+
+
+def step_error_from_json(error: Any) -> Rejection:
+    """Like `Rejection.from_json`. A ledger of schema 1 may hold a user's own code, without its step."""
+    try:
+        return Rejection.from_json(error)
+    except (LookupError, TypeError, ValueError):
+        return StepFailed(0, json.dumps(error))

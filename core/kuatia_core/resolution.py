@@ -21,12 +21,23 @@ def resolve(
     transfer: Transfer, accounts: Mapping[AccountId, AnyAccount], funds: Funds, money: MoneyRange = MONEY_64
 ) -> Envelope:
     """Choose the postings that pay for `transfer`, and pin the accounts that receive new ones."""
+    return resolve_debits(transfer, net_debits(transfer.movements, money), accounts, funds, money)
+
+
+def resolve_debits(
+    transfer: Transfer,
+    debits: Mapping[Holding, Cent],
+    accounts: Mapping[AccountId, AnyAccount],
+    funds: Funds,
+    money: MoneyRange,
+) -> Envelope:
+    """Like `resolve`, for a caller that has the transfer's `net_debits` already."""
     movements, book, user_data, metadata = transfer
     creates = [
         NewPosting(owner, asset, amount, None if payer == owner else payer)
         for payer, owner, asset, amount in movements
     ]
-    consumes = _pay(net_debits(movements, money), creates, accounts, funds, money, anyone_borrows=False)
+    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=False)
     return Envelope(consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata)
 
 

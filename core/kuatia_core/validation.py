@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kuatia_core.accounts import AnyAccount, PolicyKind
 from kuatia_core.books import Book
-from kuatia_core.canonical import double_sha256, encode_envelope
+from kuatia_core.canonical import double_sha256
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import (
     AccountClosed,
@@ -75,7 +75,7 @@ def validate_and_plan(plan_input: PlanInput) -> Plan:
     deltas = _sum_deltas(consumed, creates, money)
     _check_balances(deltas, balances, accounts, money)
 
-    canonical_bytes = encode_envelope(envelope)
+    canonical_bytes = envelope.canonical_bytes()
     transfer_id = double_sha256(canonical_bytes)
     created = [
         Posting(PostingId(transfer_id, index), owner, asset, value)

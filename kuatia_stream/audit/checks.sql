@@ -102,6 +102,11 @@ WHERE CASE e.type
     ELSE v.id IS NULL OR e.transfer IS NOT NULL
 END;
 
+-- name: positions
+SELECT 'event_gap', format('the statements reach position %s, but their counter is at %s', last, last_position)
+FROM kuatia.event_counter, (SELECT max(position) AS last FROM kuatia.entries) AS statements
+WHERE last > last_position;
+
 -- name: outcomes
 SELECT 'outcome_stray', format(
     'the outcome of %s names transfer %s, which is not stored', to_json(named.key), encode(named.id, 'hex')
@@ -140,7 +145,7 @@ WITH input AS MATERIALIZED (
     LEFT JOIN kuatia.transfers AS t ON t.id = i.source
     LEFT JOIN kuatia.postings AS p ON p.number = t.number | i.index
 ), delta AS MATERIALIZED (
-    SELECT *, sum(amount) OVER (PARTITION BY account, asset ORDER BY transfer) AS balance
+    SELECT net.*, sum(amount) OVER (PARTITION BY account, asset ORDER BY e.position NULLS LAST, transfer) AS balance
     FROM (
         SELECT account, asset, transfer, sum(value) AS amount
         FROM (
@@ -150,6 +155,7 @@ WITH input AS MATERIALIZED (
         ) AS movement
         GROUP BY account, asset, transfer
     ) AS net
+    LEFT JOIN (SELECT transfer, min(position) AS position FROM kuatia.entries GROUP BY transfer) AS e USING (transfer)
 ), barred AS (
     -- The stretches of the log in which an account was frozen or closed.
     SELECT account, seq AS since, until
@@ -191,6 +197,14 @@ WITH input AS MATERIALIZED (
     FROM delta AS d
     FULL JOIN kuatia.entries AS e USING (account, asset, transfer)
     WHERE d.amount IS DISTINCT FROM e.amount OR d.balance IS DISTINCT FROM e.balance
+    UNION ALL
+    SELECT 'entry_mismatch', transfer, format('stands out of the order of the log in the statement of account %s', account)
+    FROM (
+        SELECT account, transfer, seq < lag(seq) OVER (PARTITION BY account ORDER BY position) AS is_early
+        FROM (SELECT account, transfer, position FROM kuatia.entries) AS entry
+        JOIN (SELECT transfer, seq FROM kuatia.events) AS event USING (transfer)
+    ) AS statement
+    WHERE is_early
     UNION ALL
     SELECT 'floor_passed', d.transfer, format(
         'leaves account %s with %s of asset %s, below its floor %s', d.account, d.balance, d.asset, v.floor

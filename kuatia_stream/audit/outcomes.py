@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from kuatia_core import Envelope, Rejection
 from kuatia_core.attachments import COMMAND_ID_KEY, STEP_KEY
-from kuatia_core.planning.requests import reversal_key, step_key
+from kuatia_core.planning.keys import reversal_key, step_key
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 

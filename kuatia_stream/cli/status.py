@@ -29,6 +29,15 @@ async def status(settings: "Settings", as_json: AsJson = False) -> None:
         }
     )
     say()
+    if now.stuck:
+        print_table(
+            ["stuck command", "partition", "offset", "cause"],
+            [
+                (each.command_id, _or_none(each.partition), _or_none(each.offset), each.cause)
+                for each in now.stuck
+            ],
+        )
+        say()
     if now.workers:
         print_table(
             ["worker", "host", "partitions"],
@@ -39,3 +48,7 @@ async def status(settings: "Settings", as_json: AsJson = False) -> None:
         ["partition", "worker", "epoch", "offset", "lag"],
         [(p.partition, p.worker or "none", p.epoch, p.committed_offset, p.lag) for p in now.partitions],
     )
+
+
+def _or_none(number: int | None) -> int | str:
+    return "none" if number is None else number

@@ -91,7 +91,7 @@ async def events(
     async with open_store(settings) as store:
         last = await store.last_event_seq()
         while follow or since < last:
-            run = await store.get_event_page(since, _EVENTS_PER_READ)
+            run, _ = await store.get_event_page(since, _EVENTS_PER_READ)
             for event in run:
                 say(encode_event(event).decode() if as_json else _event_line(event, decimals))
                 since = event.seq

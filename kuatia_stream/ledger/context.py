@@ -1,13 +1,21 @@
-"""What the steps of every commit saga share."""
+"""What all the batches of one ledger share."""
 
-from dataclasses import dataclass
+import random
 
 from kuatia_stream.ledger.planning import Planning
+from kuatia_stream.store.adapter import batches_of
 from kuatia_stream.store.protocols import Store
 
 
-@dataclass(frozen=True, slots=True)
 class CommitContext:
-    store: Store
-    planning: Planning
-    lease_ms: int
+    def __init__(self, store: Store, batch_size_max: int, lease_ms: int) -> None:
+        self.store = store
+        self.batches = batches_of(store)
+        self.planning = Planning(self.batches, store.money, batch_size_max)
+        self.batch_size_max = batch_size_max
+        self.lease_ms = lease_ms
+        self.random: random.Random = random.SystemRandom()
+        """Names batches and turns. A simulation puts a seeded one here."""
+
+    def new_id(self) -> int:
+        return self.random.getrandbits(63)

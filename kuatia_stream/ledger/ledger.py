@@ -1,6 +1,7 @@
 """`Ledger`: what a program, or a worker, does with a store."""
 
 from collections.abc import AsyncGenerator, Collection, Iterable
+from contextlib import aclosing
 from uuid import uuid4
 
 from kuatia_core import (
@@ -19,21 +20,21 @@ from kuatia_core import (
     EnvelopeId,
     Freeze,
     InvalidCommand,
+    InvariantBroken,
     Outcome,
     Receipt,
     Reverse,
     ReverseMode,
-    RunSaga,
     Transfer,
     Unfreeze,
 )
-from kuatia_core.limits import check_command, check_envelope, check_transfer
-from kuatia_core.planning.requests import Request
+from kuatia_core.handlers.commit_envelope import check_envelope
+from kuatia_core.limits import check_transfer
+from kuatia_stream.ledger.checked_commands import CheckedCommands
 from kuatia_stream.ledger.commit_path import CommitPath
-from kuatia_stream.ledger.composed import run_saga_command
 from kuatia_stream.ledger.preview import preview
 from kuatia_stream.ledger.reads import LedgerReads
-from kuatia_stream.ledger.saga_context import LedgerCtx, receipt_of
+from kuatia_stream.ledger.sharing import SharedBatches
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import Fence
 
@@ -43,7 +44,7 @@ class Ledger(LedgerReads):
 
     Each write takes a `command_id`, and makes up a random one if given none. Called again with the same id
     it changes nothing and gives the same answer. A rejection is raised. After `Internal` the outcome is
-    unknown: call again with the same id.
+    unknown: call again with the same id. Calls that are made at the same time share batches.
     """
 
     def __init__(self, store: Store, *, batch_size_max: int = 2000, lease_ms: int = 10_000) -> None:
@@ -53,6 +54,7 @@ class Ledger(LedgerReads):
                 raise ValueError(f"{name} must be a whole number from {least} to 2^31 - 1, not {value!r}")
         super().__init__(store)
         self._path = CommitPath(store, batch_size_max, lease_ms)
+        self._shared = SharedBatches(self._path)
 
     async def commit(self, transfer: Transfer, *, command_id: str | None = None) -> Receipt:
         """Choose postings for the transfer, and commit it."""
@@ -115,43 +117,33 @@ class Ledger(LedgerReads):
 
         With a `fence` from `claim`, it raises `Fenced` rather than write for a partition that it has lost.
         """
-        return [outcome async for outcomes in self.execute_in_rounds(commands, fence) for outcome in outcomes]
+        if fence:
+            return [each async for outcomes in self.execute_in_rounds(commands, fence) for each in outcomes]
+        checked = CheckedCommands(commands, self.store.money)
+        return checked.with_refusals(await self._shared.run(checked.requests))
 
     async def execute_in_rounds(
         self, commands: Iterable[Command], fence: Fence | None = None
     ) -> AsyncGenerator[list[Outcome], None]:
         """Like `execute`, but yields each run of outcomes as soon as it is durable."""
-        fence, money = fence or {}, self.store.money
-        requests: list[Request] = []
-        for command in commands:
-            try:
-                check_command(command, money)
-            except InvalidCommand as invalid:
-                alone: Outcome | RunSaga = Outcome(command.command_id, error=invalid)
-            else:
-                if not isinstance(command, RunSaga):
-                    requests.append(Request.of(command))
-                    continue
-                alone = command
-            async for outcomes in self._path.run(requests, fence):
-                yield outcomes
-            requests = []
-            if isinstance(alone, RunSaga):
-                alone = await run_saga_command(LedgerCtx(self, alone.command_id), alone, fence)
-            yield [alone]
-        async for outcomes in self._path.run(requests, fence):
-            yield outcomes
+        checked = CheckedCommands(commands, self.store.money)
+        if leading := checked.with_refusals([]):
+            yield leading
+        async with aclosing(self._path.lane(checked.requests, fence or {}).rounds()) as rounds:
+            async for outcomes in rounds:
+                if outcomes:
+                    yield checked.with_refusals(outcomes)
 
     async def claim(self, partitions: Collection[int], worker: str) -> dict[int, int]:
         """Fence off whoever had these partitions. Pass the result to `recover`, then to `execute`."""
-        self._path.context.planning.accounts.clear()
         return await self.store.claim_partitions(partitions, worker)
 
     async def recover(self, fence: Fence | None = None, *, force: bool = False) -> int:
-        """Finish the commits that have lost their owner, and return how many sagas that was.
+        """Finish the commits that have lost their owner, and return how many batches that was.
 
-        Those are the ones whose lease has run out, that were finalizing, or that belong to an earlier epoch
-        of a partition in `fence`. `force` takes all: that is safe, but slows an owner who is still alive.
+        Those are the ones whose lease has run out, whose owner's connection has ended, that were finalizing,
+        or that belong to an earlier epoch of a partition in `fence`. `force` takes all: that is safe, but
+        slows an owner who is still alive.
         """
         return await self._path.recover(fence or {}, force)
 
@@ -160,6 +152,15 @@ class Ledger(LedgerReads):
         if outcome.error is not None:
             raise outcome.error
         return outcome
+
+
+def receipt_of(outcome: Outcome) -> Receipt:
+    """The receipt of a command that makes a transfer, or else its rejection, raised."""
+    if outcome.error is not None:
+        raise outcome.error
+    if outcome.transfer_id is None:
+        raise InvariantBroken(f"command {outcome.command_id!r} is committed but has no transfer")
+    return Receipt(outcome.transfer_id, outcome.duplicate)
 
 
 def _or_random(command_id: str | None) -> str:

@@ -1,18 +1,17 @@
 """Resolves a transfer against the store, without committing it."""
 
-from kuatia_core import Commit, Envelope, Posting, PostingStatus, Transfer, resolve
+from kuatia_core import Envelope, Posting, PostingStatus, Transfer, resolve
+from kuatia_core.handlers.commit import foresee_transfer
 from kuatia_core.ids import Holding
-from kuatia_core.planning.foresight import foresee_commits
 from kuatia_core.planning.funds import next_limit
-from kuatia_core.planning.working_set import Needs
+from kuatia_core.planning.needs import Needs
 from kuatia_stream.store.protocols import Store
 
 
 async def preview(store: Store, transfer: Transfer) -> Envelope:
-    needs = Needs()
-    owed = foresee_commits([Commit("", transfer)], needs)
+    foresee_transfer(transfer, needs := Needs())
     accounts = {account.id: account for account in await store.get_account_heads(needs.accounts)}
-    funds = {holding: await _cover(store, holding, amount) for holding, amount in owed.items()}
+    funds = {holding: await _cover(store, holding, amount) for holding, amount in needs.debits}
     return resolve(transfer, accounts, lambda account, asset, _: funds[account, asset], store.money)
 
 

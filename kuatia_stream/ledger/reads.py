@@ -24,7 +24,7 @@ from kuatia_core import (
     TransferNotFound,
 )
 from kuatia_core.limits import check_asset, check_hash, check_id, check_name
-from kuatia_core.planning.requests import END_STEP, step_key
+from kuatia_core.planning.keys import END_STEP, step_key
 from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import (

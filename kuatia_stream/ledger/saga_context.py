@@ -1,37 +1,29 @@
-"""`LedgerCtx`: how far a composed saga has come, and its steps' way into the ledger."""
-
-from __future__ import annotations
+"""`LedgerCtx`: how far a library saga has come, and its steps' way into the ledger."""
 
 import json
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any, Self
 from uuid import uuid4
 
-from kuatia_core import (
-    CommandIdReused,
-    Commit,
-    EmptyTransfer,
-    EnvelopeId,
-    InvariantBroken,
-    Outcome,
-    PostingNotReversible,
-    Receipt,
-    Rejection,
-    Reverse,
-    ReverseMode,
-    StepFailed,
-    Transfer,
-)
+from kuatia_core import CommandIdReused, Receipt, Rejection, Transfer
+from kuatia_core.errors import step_error_from_json, storable
 from kuatia_core.limits import check_name, check_transfer
-from kuatia_core.planning.requests import Action, Request, Verdict, step_key
-from kuatia_core.planning.writes import StoredOutcome
-from kuatia_stream.ledger.commit_path import retrying
-from kuatia_stream.store.records import Fence
-
-if TYPE_CHECKING:
-    from kuatia_stream.ledger.ledger import Ledger
+from kuatia_stream.ledger.journal import Journal
+from kuatia_stream.ledger.ledger import Ledger, receipt_of
 
 _FORMAT = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """Why a saga turned back. `step` is the first that is not known to have finished."""
+
+    step: int
+    error: BaseException
+
+    @property
+    def stored(self) -> Rejection:
+        return storable(self.error, self.step)
 
 
 class LedgerCtx:
@@ -45,11 +37,8 @@ class LedgerCtx:
         """For steps to hand things on. It is stored too, so it must suit JSON."""
         self.step = 0
         """The index of the step that is being run or compensated."""
-        self._failed_step = 0  # with a failure: the first step that is not known to have finished
-        self._failure: BaseException | None = None
+        self._failure: Failure | None = None
         self._reused: CommandIdReused | None = None
-        self._fence: Fence = {}
-        self._is_command = False
         check_name("saga_id", self.saga_id)
 
     @property
@@ -60,33 +49,32 @@ class LedgerCtx:
     async def commit(self, transfer: Transfer) -> Receipt:
         """Commit this step's one transfer. Called again, it returns the same receipt."""
         check_transfer(transfer, self.ledger.store.money)
-        outcome = await self._submit(Commit(self.saga_id, transfer), str(self.step))
+        outcome = await Journal(self.ledger, self.saga_id).commit(self.step, transfer)
         if isinstance(outcome.error, CommandIdReused):
             self._reused = outcome.error
         return receipt_of(outcome)
 
     async def reverse(self) -> Receipt | None:
         """Undo this step's transfer, if it made one: exactly, or by value if its postings are gone."""
-        [outcome] = await self._stored([str(self.step)])
-        if outcome is None and self._failure is not None:
+        journal = Journal(self.ledger, self.saga_id)
+        [made] = await journal.read([str(self.step)])
+        if made is None and self._failure is not None:
             # A commit that the step gave up on may be pending, and must not land later.
-            [outcome] = await self._close([self.step], self._failure)
-        if outcome is None or outcome.transfer_id is None:
+            [made] = await journal.close([self.step], self._failure.stored)
+        if made is None or made.transfer_id is None:
             return None
-        undone = await self._try_reversal(outcome.transfer_id, ReverseMode.EXACT, "undo")
-        if isinstance(undone.error, PostingNotReversible):
-            undone = await self._try_reversal(outcome.transfer_id, ReverseMode.VALUE, "refund")
-        return None if isinstance(undone.error, EmptyTransfer) else receipt_of(undone)
+        undone = await journal.undo(self.step, made.transfer_id)
+        return receipt_of(undone) if undone.error or undone.transfer_id else None
 
     def dump(self) -> str:
         """Everything but the ledger, as JSON."""
         state = {"format": _FORMAT, "saga_id": self.saga_id, "data": self.data, "step": self.step}
         if self._failure is not None:
-            state["failure"] = {"step": self._failed_step, "error": self._storable(self._failure).to_json()}
+            state["failure"] = {"step": self._failure.step, "error": self._failure.stored.to_json()}
         return json.dumps(state)
 
     @classmethod
-    def load(cls, ledger: Ledger, dumped: str) -> LedgerCtx:
+    def load(cls, ledger: Ledger, dumped: str) -> Self:
         """The context that `dump` described. Raises `ValueError` for any other text."""
         try:
             state = json.loads(dumped)
@@ -95,49 +83,8 @@ class LedgerCtx:
             ctx = cls(ledger, state["saga_id"])
             ctx.data, ctx.step = dict(state["data"]), int(state["step"])
             if "failure" in state:
-                ctx._failed_step = int(state["failure"]["step"])
-                ctx._failure = Rejection.from_json(state["failure"]["error"])
+                failure = state["failure"]
+                ctx._failure = Failure(int(failure["step"]), step_error_from_json(failure["error"]))
         except (ValueError, KeyError, TypeError) as fault:
             raise ValueError(f"this is not a stored LedgerCtx: {fault!r}") from None
         return ctx
-
-    async def _close(self, steps: Sequence[int], failure: BaseException) -> list[StoredOutcome | None]:
-        """Take these steps' keys, so that none can make a transfer any more, and return what they hold."""
-        names, refusal = [*map(str, steps)], Verdict(self.saga_id, error=self._storable(failure))
-        async for _ in self.ledger._path.run([Request.of(refusal, name) for name in names], self._fence):
-            pass
-        return await self._stored(names)
-
-    async def _try_reversal(self, transfer_id: EnvelopeId, mode: ReverseMode, name: str) -> Outcome:
-        reversal, step = Reverse(self.saga_id, transfer_id, mode), f"{self.step}.{name}"
-        outcome = await self._submit(reversal, step)
-        if outcome.error is not None and outcome.duplicate and not self._is_command:
-            # An earlier run was refused. A new key is safe, since a transfer is reversed only once.
-            return await self._submit(reversal, f"{step}.{uuid4().hex}")
-        return outcome
-
-    def _storable(self, failure: BaseException) -> Rejection:
-        if isinstance(failure, Rejection):
-            return failure
-        return StepFailed(self._failed_step, f"{type(failure).__name__}: {failure}")
-
-    async def _submit(self, action: Action, step: str | None) -> Outcome:
-        return await self.ledger._path.run_one(Request.of(action, step), self._fence)
-
-    async def _stored(self, steps: Sequence[str]) -> list[StoredOutcome | None]:
-        return await self._outcomes([step_key(self.saga_id, step) for step in steps])
-
-    async def _outcomes(self, keys: Sequence[str]) -> list[StoredOutcome | None]:
-        found = {
-            outcome.key: outcome for outcome in await retrying(lambda: self.ledger.store.get_outcomes(keys))
-        }
-        return [found.get(key) for key in keys]
-
-
-def receipt_of(outcome: Outcome) -> Receipt:
-    """The receipt of a command that makes a transfer, or else its rejection, raised."""
-    if outcome.error is not None:
-        raise outcome.error
-    if outcome.transfer_id is None:
-        raise InvariantBroken(f"command {outcome.command_id!r} is committed but has no transfer")
-    return Receipt(outcome.transfer_id, outcome.duplicate)

@@ -222,7 +222,7 @@ class UnitOfWork(Primitives, Protocol):
         """
 
     async def lock_creation(self) -> None:
-        """Keep others from creating an account or a book, since there may be no row to lock."""
+        """The one lock that the whole ledger shares. While a unit holds it, no other batch is written."""
 
 
 class Store(Primitives, Protocol):

@@ -12,6 +12,7 @@ from kuatia_core import (
     Cent,
     Envelope,
     EnvelopeId,
+    InvariantBroken,
     LedgerError,
     PostingId,
     PostingStatus,
@@ -26,6 +27,10 @@ Fence: TypeAlias = Mapping[int, int]
 
 class WiringError(LedgerError):
     """The code, the database and the topics do not belong together. Trying again will not help."""
+
+
+class ValueRefused(InvariantBroken):
+    """The store would not take a value. Unlike other broken invariants, it may be one command's doing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,11 +108,11 @@ class PendingSaga:
     """Every posting that the saga may hold."""
     fence: Fence = field(default_factory=dict)
     revision: int = 0
-    """Raised by whoever plans the batch again."""
+    """How often recovery has set these commands aside, because the first of them is stuck."""
     writes: Writes | None = None
     """What to roll forward, once the saga is `FINALIZING`."""
     expired: bool = field(default=False, compare=False)
-    """Whether its lease had run out when it was read."""
+    """Whether its lease had run out when it was read, or its owner was seen to be gone."""
 
     @property
     def command_ids(self) -> list[str]:
@@ -132,3 +137,17 @@ class PartitionClaim:
     epoch: int
     worker: str
     claimed_at: int
+
+
+@dataclass(frozen=True, slots=True)
+class StuckCommand:
+    """A command that fails whenever it is tried. `since` is Unix milliseconds.
+
+    `partition` and `offset` say where it waits, unless it was found in a pending batch.
+    """
+
+    command_id: str
+    cause: str
+    partition: int | None = None
+    offset: int | None = None
+    since: int = 0

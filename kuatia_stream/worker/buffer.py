@@ -10,7 +10,7 @@ _T = TypeVar("_T")
 
 
 class Buffer(Generic[_T]):
-    """For one writer and one reader. The reader takes all that has arrived, and never waits for more."""
+    """Its one reader takes all that has arrived, and never waits for more."""
 
     def __init__(self, items_max: int) -> None:
         self._items_max = items_max

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kuatia_stream.ledger import Ledger
+from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.worker.monitor import Monitor
@@ -14,7 +14,7 @@ class Context:
     name: str
     settings: Settings
     store: PostgresStore
-    ledger: Ledger
+    path: CommitPath
     guard: RestoreGuard
     monitor: Monitor
 

@@ -1,11 +1,15 @@
 """A record on its way through the worker, and what is published about it."""
 
 import asyncio
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from aiokafka import ConsumerRecord
 
-from kuatia_core import Command, InvalidCommand, MoneyRange, Outcome
+from kuatia_core import InvalidCommand, MoneyRange, Outcome
+from kuatia_core.commands import check_command
+from kuatia_core.planning.requests import Request
 from kuatia_stream.kafka import OutgoingRecord
 from kuatia_stream.kafka.record_stream import UnreadableRecord
 from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_command, encode_receipt
@@ -17,11 +21,11 @@ _EMPTY_HEADER_BYTES = 150  # in memory
 
 @dataclass(slots=True)
 class Entry:
-    """One record of the commands topic. It has a `command` to run, or else a `refusal`."""
+    """One record of the commands topic. It has a `request` to run, or else a `refusal`."""
 
     record: ConsumerRecord
     size_bytes: int
-    command: Command | None = None
+    request: Request | None = None
     refusal: InvalidCommand | None = None
     outcome: Outcome | None = None
 
@@ -31,13 +35,13 @@ class Entry:
         for name, value in record.headers:
             size_bytes += _EMPTY_HEADER_BYTES + len(name) + len(value or b"")
         try:
-            return Entry(record, size_bytes, decode_command(record.value, money))
+            command = decode_command(record.value, money)
+            check_command(command, money)
         except UndecodableCommand as undecodable:
-            # A copy, since the original's traceback would keep all that was parsed alive.
-            refusal = InvalidCommand(undecodable.error.field, undecodable.error.reason)
-            command_id = undecodable.command_id
-            outcome = None if command_id is None else Outcome(command_id, error=refusal)
-            return Entry(record, size_bytes, refusal=refusal, outcome=outcome)
+            return Entry._refused(record, size_bytes, undecodable.error, undecodable.command_id)
+        except InvalidCommand as invalid:
+            return Entry._refused(record, size_bytes, invalid, command.command_id)
+        return Entry(record, size_bytes, Request.of(command))
 
     @staticmethod
     async def decode_deferred(record: ConsumerRecord, money: MoneyRange) -> "Entry":
@@ -49,10 +53,34 @@ class Entry:
             return Entry(replace(record, value=None), 0, refusal=refusal)
         return Entry.decode(replace(record, **fields._asdict()), money)
 
-    def settle(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-        if isinstance(outcome.error, InvalidCommand):
-            self.refusal = outcome.error
+    @staticmethod
+    def _refused(record: ConsumerRecord, size: int, error: InvalidCommand, command_id: str | None) -> "Entry":
+        # A copy, since the original's traceback would keep all that was parsed alive.
+        refusal = InvalidCommand(error.field, error.reason)
+        outcome = None if command_id is None else Outcome(command_id, error=refusal)
+        return Entry(record, size, refusal=refusal, outcome=outcome)
+
+
+class Worklist:
+    """Entries in the order in which they must be answered. A refused one waits for those before it."""
+
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self.entries = deque(entries)
+
+    def requests(self) -> list[Request]:
+        return [entry.request for entry in self.entries if entry.request is not None]
+
+    def settle(self, outcomes: Iterable[Outcome]) -> list[Entry]:
+        """Give the next requests their outcomes, and take out the entries that are now answered."""
+        entries, settled = self.entries, []
+        for outcome in outcomes:
+            while entries[0].request is None:
+                settled.append(entries.popleft())
+            entries[0].outcome = outcome
+            settled.append(entries.popleft())
+        while entries and entries[0].request is None:
+            settled.append(entries.popleft())
+        return settled
 
 
 def receipt_of(record: ConsumerRecord, outcome: Outcome) -> OutgoingRecord:

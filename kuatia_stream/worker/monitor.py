@@ -35,6 +35,11 @@ class Monitor:
         )
         self._relay_lag = Gauge("kuatia_relay_lag", "Events not yet published.", registry=registry)
         self._pending_sagas = Gauge("kuatia_pending_sagas", "Batches not yet finalized.", registry=registry)
+        self.stuck_partitions = Gauge(
+            "kuatia_stuck_partitions",
+            "Partitions held up by a command that keeps failing.",
+            registry=registry,
+        )
         Gauge("kuatia_ready", "1 while /readyz says so.", registry=registry).set_function(lambda: self.ready)
 
     def observe_batch(self, records: int, seconds: float) -> None:

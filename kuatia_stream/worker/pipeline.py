@@ -2,7 +2,8 @@
 
     fetch and decode  ->  run in the ledger  ->  publish receipts and dead letters  (-> commit offsets)
 
-Any failure ends the pipeline. The next one starts from the committed offsets, so nothing ever seeks.
+A batch that fails while the store answers goes to the quarantine. Any other failure ends the pipeline.
+The next one starts from the committed offsets, so nothing ever seeks.
 """
 
 import asyncio
@@ -17,11 +18,13 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from kuatia_stream.kafka import BulkSender, kafka_call
 from kuatia_stream.kafka.awkward_batches import DeferredRecord
+from kuatia_stream.ledger.commit_path import may_be_a_commands_doing
 from kuatia_stream.store import Fence
 from kuatia_stream.worker.buffer import Buffer
 from kuatia_stream.worker.context import Context
-from kuatia_stream.worker.entries import Entry, dead_letter_of, receipt_of
+from kuatia_stream.worker.entries import Entry, Worklist, dead_letter_of, receipt_of
 from kuatia_stream.worker.offsets import Offsets
+from kuatia_stream.worker.quarantine import Quarantine
 from kuatia_stream.worker.tasks import run_together
 
 # Decoding yields after this much, so that the ledger's next query is not kept waiting.
@@ -50,6 +53,7 @@ class Pipeline:
         self._partitions = sorted(partition.partition for partition in partitions)
         self._decoded = Buffer[Entry](_BATCHES_IN_HAND * context.settings.batch_size_max)
         self._settled = Buffer[Entry](context.settings.batch_size_max)
+        self._quarantine = Quarantine(context, consumer, self._pass_on)
         self._closing = asyncio.Event()
         self._executing = asyncio.Lock()
         self._all_published = asyncio.Event()
@@ -62,14 +66,15 @@ class Pipeline:
     async def run(self) -> None:
         context = self._context
         await context.guard.check()
-        fence = await context.ledger.claim(self._partitions, context.name)
-        recovered = await context.ledger.recover(fence)
+        fence = await context.store.claim_partitions(self._partitions, context.name)
+        recovered = await context.path.recover(fence, force=False)
         log.info("partitions claimed", extra={"partitions": self._partitions, "recovered_sagas": recovered})
         context.monitor.ready = True
         await run_together(
             self._drained(),
             self._fetch(),
             self._execute(fence),
+            self._quarantine.watch(),
             self._publish(),
             self.offsets.keep_committing(),
         )
@@ -118,25 +123,26 @@ class Pipeline:
         await _stand_by()
 
     async def _execute_in_rounds(self, entries: Sequence[Entry], fence: Fence) -> None:
-        context = self._context
-        commands = [entry.command for entry in entries if entry.command is not None]
-        unsettled = (index for index, entry in enumerate(entries) if entry.command is not None)
-        epochs = {number: fence[number] for number in {entry.record.partition for entry in entries}}
-        passed_on, started = 0, time.perf_counter()
-        await context.guard.check()
-        async with aclosing(context.ledger.execute_in_rounds(commands, epochs)) as rounds:
-            async for outcomes in rounds:
-                context.monitor.observe_batch(len(outcomes), time.perf_counter() - started)
-                start = passed_on
-                for outcome, index in zip(outcomes, unsettled, strict=False):
-                    entries[index].settle(outcome)
-                    passed_on = index + 1
-                await context.guard.check()
-                await self._pass_on(entries[start:passed_on])
-                if self._closing.is_set():
-                    return
-                started = time.perf_counter()
-        await self._pass_on(entries[passed_on:])
+        work = Worklist(self._quarantine.divert(entries))
+        epochs = {number: fence[number] for number in {entry.record.partition for entry in work.entries}}
+        lane = self._context.path.lane(work.requests(), epochs)
+        await self._pass_on(work.settle([]))
+        started = time.perf_counter()
+        try:
+            async with aclosing(lane.rounds()) as rounds:
+                async for outcomes in rounds:
+                    if outcomes:
+                        self._context.monitor.observe_batch(len(outcomes), time.perf_counter() - started)
+                        await self._pass_on(work.settle(outcomes))
+                        started = time.perf_counter()
+                    if self._closing.is_set():
+                        return
+        except Exception as failure:
+            if not may_be_a_commands_doing(failure):
+                raise
+            log.warning("a batch failed", extra={"error": type(failure).__name__, "cause": str(failure)})
+            await lane.withdraw()
+            self._quarantine.admit(work.entries, fence)
 
     async def _pass_on(self, entries: Sequence[Entry]) -> None:
         if entries:

@@ -19,7 +19,7 @@ from kuatia_stream.worker.tasks import end, run_together
 from kuatia_stream.worker.wiring import check_position, events_after
 from kuatia_topics import encode_event, event_key
 
-_PAGE_EVENTS = 500  # read and encoded without a break
+_PAGE_EVENTS = 5_000  # read and encoded without a break
 _TRANSACTION_EVENTS_MAX = 10_000
 _TRANSACTION_BYTES_MAX = 4 * 1024 * 1024
 # A transaction costs the broker the same few writes in each partition whatever it holds.
@@ -101,16 +101,19 @@ class Relay:
         """One transaction's records, the position after them, and whether the log ends there."""
         store = self._context.store
         records: list[OutgoingRecord] = []
-        size_bytes, last_seq = 0, await store.last_event_seq()
+        size_bytes = 0
         while len(records) < _TRANSACTION_EVENTS_MAX and size_bytes < _TRANSACTION_BYTES_MAX:
-            if position.seq == last_seq or not (events := await events_after(position, store, _PAGE_EVENTS)):
+            events, last_seq = await events_after(position, store, _PAGE_EVENTS)
+            if not events:
                 return records, position, True
             if events[-1].seq != position.seq + len(events):
                 raise InvariantBroken(f"the event log has a gap after event {position.seq}: run the audit")
-            position, last_seq = position.moved_to(events[-1]), max(last_seq, events[-1].seq)
+            position = position.moved_to(events[-1])
             values = [*map(encode_event, events)]
             records += [(event_key(event), value, ()) for event, value in zip(events, values, strict=True)]
             size_bytes += sum(map(len, values))
+            if position.seq == last_seq:
+                return records, position, True
         return records, position, False
 
     async def _commit(

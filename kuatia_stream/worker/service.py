@@ -12,7 +12,7 @@ from contextlib import AsyncExitStack, contextmanager
 from kuatia_core.errors import Fenced, Internal
 from kuatia_stream.kafka import KafkaUnavailable
 from kuatia_stream.kafka.relay_position import PositionReader, open_position_reader
-from kuatia_stream.ledger import Ledger
+from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.worker.backoff import Backoff
@@ -75,41 +75,40 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor) -> 
         async with open_position_reader(settings) as published:
             guard = RestoreGuard(settings.topics, store, published)
             await guard.check()
-            ledger = Ledger(store, batch_size_max=settings.batch_size_max, lease_ms=session_ms)
-            context = Context(name, settings, store, ledger, guard, monitor)
+            path = CommitPath(store, settings.batch_size_max, lease_ms=session_ms)
+            context, lapsed = Context(name, settings, store, path, guard, monitor), asyncio.Event()
             # They end in this order, so the relay still publishes the events of the last commands.
             await run_together(
-                _watch_servers(context, published),
-                _recover_lapsed_sagas(context),
+                _watch_servers(context, published, lapsed),
+                _recover_lapsed_batches(context, lapsed),
                 consume_commands(context),
                 Relay(context).run(),
                 published.follow(),
             )
 
 
-async def _watch_servers(context: Context, published: PositionReader) -> None:
+async def _watch_servers(context: Context, published: PositionReader, lapsed: asyncio.Event) -> None:
     """Without this an idle worker would not notice an outage: aiokafka retries in silence."""
-    store = context.store
     try:
         while True:
             await published.probe(timeout_s=max(context.session_timeout_s, 5.0))
-            await context.guard.check()
             published_seq = published.latest.seq if published.latest else 0
             async with database_deadline():
-                relay_lag = await store.last_event_seq() - published_seq
-                context.monitor.set_ledger_state(relay_lag, await store.count_pending_sagas())
-                ended = await store.end_stalled_transactions(context.settings.kafka_session_timeout_ms)
-            if ended:
-                log.warning("stalled transactions ended", extra={"count": ended})
+                pulse = await context.store.take_pulse(context.settings.kafka_session_timeout_ms)
+            context.monitor.set_ledger_state(pulse.last_event_seq - published_seq, pulse.pending_batches)
+            if pulse.stalled_transactions_ended:
+                log.warning("stalled transactions ended", extra={"count": pulse.stalled_transactions_ended})
+            if pulse.lapsed_batches:
+                lapsed.set()
             await asyncio.sleep(_WATCH_INTERVAL_S)
     finally:
         context.monitor.ready = False
 
 
-async def _recover_lapsed_sagas(context: Context) -> None:
+async def _recover_lapsed_batches(context: Context, lapsed: asyncio.Event) -> None:
     """A library caller that died has no partition for anyone to claim."""
     while True:
-        await asyncio.sleep(_WATCH_INTERVAL_S)
-        await context.guard.check()
-        if recovered := await context.ledger.recover():
+        await lapsed.wait()
+        lapsed.clear()
+        if recovered := await context.path.recover({}, force=False):
             log.info("lapsed sagas recovered", extra={"recovered_sagas": recovered})

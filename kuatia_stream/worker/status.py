@@ -12,6 +12,7 @@ from kuatia_stream.kafka import kafka_call, open_admin, open_consumer
 from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.records import StuckCommand
 from kuatia_stream.worker.wiring import check_position, check_topics_exist
 
 
@@ -47,6 +48,8 @@ class Status:
     published_seq: int
     relay_lag: int
     pending_sagas: int
+    stuck: tuple[StuckCommand, ...] = ()
+    """Commands that fail whenever they are tried. Each holds up those behind it in its partition."""
 
 
 async def read_status(settings: Settings) -> Status:
@@ -55,6 +58,7 @@ async def read_status(settings: Settings) -> Status:
         await check_topics_exist(settings)
         position = await check_position(settings.topics, store, await read_position(settings))
         last_seq, pending_sagas = await store.last_event_seq(), await store.count_pending_sagas()
+        stuck = tuple(await store.list_stuck())
         epochs = {claim.partition: claim.epoch for claim in await store.list_partitions()}
     async with open_admin(settings) as admin, kafka_call("describe the consumer group"):
         workers = await _read_workers(admin, settings.topics.consumer_group)
@@ -65,7 +69,8 @@ async def read_status(settings: Settings) -> Status:
         for number, (done, end) in sorted(offsets.items())
     )
     lag = sum(partition.lag for partition in partitions)
-    return Status(workers, partitions, lag, last_seq, position.seq, last_seq - position.seq, pending_sagas)
+    relay_lag = last_seq - position.seq
+    return Status(workers, partitions, lag, last_seq, position.seq, relay_lag, pending_sagas, stuck)
 
 
 async def _read_workers(admin: AIOKafkaAdminClient, group: str) -> tuple[WorkerStatus, ...]:

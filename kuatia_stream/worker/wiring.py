@@ -1,9 +1,9 @@
 """Refusing topics and a database that do not belong together."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from kuatia_core import LedgerEvent
 from kuatia_stream.kafka import kafka_call, open_admin
@@ -12,9 +12,10 @@ from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.store.postgres.driver import translate
+from kuatia_stream.store.postgres.events import EventPage
+from kuatia_stream.store.postgres.landmarks import ExpectedEvent
 from kuatia_topics import Topics
 
-_TRUSTED_FOR_S = 0.1  # no database is restored as quickly as this
 _DATABASE_TIMEOUT_S = 15.0
 
 
@@ -34,6 +35,12 @@ async def check_position(
     topics: Topics, store: PostgresStore, position: RelayPosition | None
 ) -> RelayPosition:
     """Return `position` if the database has published it. It must have been read before this call."""
+    position = _belonging(topics, store, position)
+    await events_after(position, store, limit=0)
+    return position
+
+
+def _belonging(topics: Topics, store: PostgresStore, position: RelayPosition | None) -> RelayPosition:
     if position is None:
         raise WiringError(f"{topics.relay_position} names no ledger: run `kuatia-stream init`")
     if position.ledger_id != store.info.id:
@@ -41,22 +48,25 @@ async def check_position(
             f"the topics with prefix {topics.prefix} belong to another database: they are ledger "
             f"{position.ledger_id}'s, and this is ledger {store.info.id}"
         )
-    await events_after(position, store, limit=0)
     return position
 
 
-async def events_after(position: RelayPosition, store: PostgresStore, limit: int) -> list[LedgerEvent]:
+async def events_after(position: RelayPosition, store: PostgresStore, limit: int) -> EventPage:
     """A page of the next events. The same query shows that the log still leads up to `position`."""
     if position.seq == 0:
-        return await store.get_event_page(0, limit) if limit else []
-    events = await store.get_event_page(position.seq - 1, limit + 1)
-    if not events or not position.is_at(events[0]):
-        found = "has another in its place" if events else "ends before it"
+        return await store.get_event_page(0, limit)
+    events, last_seq = await store.get_event_page(position.seq - 1, limit + 1)
+    _confirm(position, events[0] if events else None)
+    return EventPage(events[1:], last_seq)
+
+
+def _confirm(position: RelayPosition, event: LedgerEvent | None) -> None:
+    if event is None or not position.is_at(event):
+        found = "ends before it" if event is None else "has another in its place"
         raise WiringError(
             f"the database was restored to a point behind the events already published: event "
             f'{position.seq} is in Kafka, and the database {found}; see "Restore" in docs/operations.md'
         )
-    return events[1:]
 
 
 @asynccontextmanager
@@ -76,13 +86,15 @@ class RestoreGuard:
         self._topics = topics
         self._store = store
         self._published = published
-        self._trusted_until = 0.0
+        store.expected_event = self._last_published
 
     async def check(self) -> None:
-        """Cheap enough to call before and after each batch."""
-        now = time.monotonic()
-        if now < self._trusted_until:
-            return
+        """For the start. After that each batch's own statements, and the worker's pulse, check the log."""
         async with database_deadline():
             await check_position(self._topics, self._store, self._published.latest)
-        self._trusted_until = now + _TRUSTED_FOR_S
+
+    def _last_published(self) -> ExpectedEvent:
+        position = _belonging(self._topics, self._store, self._published.latest)
+        if position.seq == 0:
+            return ExpectedEvent()
+        return ExpectedEvent(position.seq, partial(_confirm, position))

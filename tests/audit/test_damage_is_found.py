@@ -85,7 +85,7 @@ DAMAGE = {
         "entry_mismatch",
     ),
     "a deleted entry": (f"DELETE FROM entries WHERE transfer = {ORDER} AND account = 2", "entry_mismatch"),
-    "an extra entry": (f"INSERT INTO entries VALUES (4, 840, {ORDER}, 0, 0)", "entry_mismatch"),
+    "an extra entry": (f"INSERT INTO entries VALUES (4, 840, {ORDER}, 0, 0, 1)", "entry_mismatch"),
     "a floor that was passed for a while": (
         "UPDATE account_versions SET floor = -399 WHERE id = -3",
         "floor_passed",

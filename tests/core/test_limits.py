@@ -27,7 +27,7 @@ from kuatia_core import (
     UserData,
     validate_and_plan,
 )
-from kuatia_core.limits import check_command
+from kuatia_core.commands import check_command
 from kuatia_core.transfers import deposit_movements
 
 HASH = bytes(32)

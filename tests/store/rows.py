@@ -2,7 +2,8 @@
 
 from hashlib import sha256
 
-from kuatia_core.planning.requests import Request, Verdict
+from kuatia_core.handlers.saga_parts import Binding, Verdict
+from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import Writes
 from kuatia_stream import (
     Account,
@@ -29,7 +30,6 @@ from kuatia_stream import (
     PostingStatus,
     Reverse,
     ReverseMode,
-    RunSaga,
     SagaPhase,
     TransferBuilder,
     Unfreeze,
@@ -100,7 +100,7 @@ ACTIONS = {
         Freeze("freeze", -2),
         Unfreeze("unfreeze", -2),
         Close("close", -2),
-        RunSaga("saga", (_DEPOSIT.build(), _PAYMENT.build())),
+        Binding("saga", (_DEPOSIT.build(), _PAYMENT.build())),
         Verdict("verdict_done", (b"\x44" * 32,)),
         Verdict("verdict_failed", error=_REFUSAL),
     ]

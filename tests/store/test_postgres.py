@@ -153,7 +153,7 @@ async def test_a_page_of_wide_events_is_short_but_always_gets_further(store):
     await store.store_transfers(wide, NOW)
     await store.append_events([*map(event_of, wide)], NOW)
 
-    page = await store.get_event_page(0, 500)
+    page, _ = await store.get_event_page(0, 500)
 
     assert 2 <= len(page) < len(wide)
     assert page == (await store.get_events_since(0, 500))[: len(page)]

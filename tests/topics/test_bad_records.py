@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 from kuatia_core import MONEY_64
-from kuatia_core.limits import check_command
+from kuatia_core.commands import check_command
 from kuatia_topics import COMMAND_BYTES_MAX, UndecodableCommand, decode_command
 from tests.topics.examples import (
     DEPOSIT,

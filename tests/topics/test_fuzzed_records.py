@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kuatia_core import MONEY_64, Outcome
-from kuatia_core.limits import check_command
+from kuatia_core.commands import check_command
 from kuatia_topics import UndecodableCommand, decode_command, decode_receipt, encode_receipt, salvage
 from tests.topics.examples import EXAMPLES, record
 from tests.topics.strategies import awkward_text, examples, json_values

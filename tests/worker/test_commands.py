@@ -76,7 +76,7 @@ async def test_events_too_wide_for_one_page_are_each_published_once(deployment):
         commands.append(Commit(f"wide-{number}", Transfer(tuple(movements))))
     async with await PostgresStore.connect(deployment.settings.require_database_url()) as store:
         await Ledger(store).execute(commands)
-        assert len(await store.get_event_page(2, count)) < count / 2
+        assert len((await store.get_event_page(2, count)).events) < count / 2
 
     async with deployment.worker_task():
         await deployment.wait_until_idle()

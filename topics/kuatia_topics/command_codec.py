@@ -5,7 +5,8 @@ from typing import Any, Final, get_args
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from kuatia_core import MONEY_128, Command, InvalidCommand, LedgerError, MoneyRange
-from kuatia_core.limits import check_command, check_name
+from kuatia_core.commands import check_command
+from kuatia_core.limits import check_name
 from kuatia_topics import strict_json
 from kuatia_topics.commands import AnyCommand, CommandMessage
 from kuatia_topics.commands.message import Message

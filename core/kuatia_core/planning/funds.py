@@ -1,19 +1,40 @@
-"""Offers postings to the debits of one envelope."""
+"""Chooses the postings that pay for an envelope's debits."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
 from kuatia_core.accounts import PolicyKind
-from kuatia_core.errors import InsufficientFunds
-from kuatia_core.ids import AccountId, AssetId, Holding
+from kuatia_core.attachments import stamp
+from kuatia_core.envelopes import Envelope
+from kuatia_core.errors import InsufficientFunds, Overflow, Rejection
+from kuatia_core.ids import BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.limits import POSTINGS_MAX
 from kuatia_core.money import Cent
-from kuatia_core.planning.interruptions import EndOfBatch, MergeFirst, TooFewLoaded
-from kuatia_core.planning.working_set import Needs, WorkingSet
+from kuatia_core.planning.draft import Deciding, Draft, Later
+from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.postings import Posting
+from kuatia_core.resolution import Funds, merge
 
+_FEW = 32
 _GROWTH = 8
 _POSTINGS_PER_READ_MAX = 20_000
-_NO_OVERDRAFT = PolicyKind.NO_OVERDRAFT
+_NO_TRANSFER = bytes(32)
+
+_Chosen: TypeAlias = dict[Holding, list[Posting]]
+
+
+class Spending(NamedTuple):
+    """An envelope that still lacks its inputs."""
+
+    debits: Mapping[Holding, Cent]
+    """What each balance pays. Only the positive ones count."""
+    resolve: Callable[[Funds], Envelope]
+    book: BookId
+    command_id: str
+    step: str | None
 
 
 def next_limit(limit: int) -> int:
@@ -21,50 +42,110 @@ def next_limit(limit: int) -> int:
     return max(_GROWTH, limit + min(limit * _GROWTH, POSTINGS_MAX))
 
 
-class EnvelopeFunds:
-    """The `Funds` of one resolution, drawn from a working set."""
-
-    __slots__ = ("_count", "_piles", "_state")
-
-    def __init__(self, state: WorkingSet) -> None:
-        self._state = state
-        self._count = 0
-        self._piles: list[list[Posting]] = []
-
-    def __call__(self, account: AccountId, asset: AssetId, amount: Cent) -> list[Posting]:
-        state, holding = self._state, (account, asset)
-        if (balance := state.balances[holding]) < amount:
-            # Such an account has no debts, so its balance is all that it has, reserved or not.
-            payer = state.accounts.get(account)
-            if payer is not None and payer.policy.kind is _NO_OVERDRAFT:
-                raise InsufficientFunds(account, asset, balance, amount)
-        purse = state.purses[holding]
-        postings = purse.largest(amount, POSTINGS_MAX + 1, state.spent)
-        if postings is None:
-            raise TooFewLoaded
-        wait_for_reserved(postings)
-        self._count += len(postings)
-        if len(postings) > 1:
-            self._piles.append(postings[:POSTINGS_MAX])
-        if self._count > POSTINGS_MAX and self._piles:
-            raise MergeFirst(self._piles)
-        return postings
+def spend(draft: Draft, spending: Spending) -> Deciding[EnvelopeId]:
+    """Choose the inputs, and apply the envelope. Its accounts and balances must be loaded."""
+    if spending.book not in draft.state.books:
+        yield from draft.load_book(spending.book)
+    if (chosen := _choose_few(draft.state, spending.debits)) is None:
+        chosen = yield from _choose_many(draft, spending)
+    try:
+        return draft.apply(spending.resolve(lambda account, asset, _: chosen[account, asset]))
+    except Rejection as rejection:
+        _note_grounds(draft, rejection, chosen)
+        raise
 
 
-def postings_lacking(debits: Mapping[Holding, Cent], state: WorkingSet) -> Needs:
-    """One read for many payers, in the order in which they pay: a read for each would be quadratic."""
-    needs, count = Needs(), 0
-    for holding, amount in sorted(debits.items()):
-        purse = state.purses[holding]
-        if amount > 0 and purse.largest(amount, POSTINGS_MAX + 1, state.spent) is None:
-            needs.largest[holding] = limit = next_limit(purse.limit)
-            if (count := count + limit) >= _POSTINGS_PER_READ_MAX:
+def merge_postings(
+    draft: Draft, postings: Sequence[Posting], book: BookId, command_id: str, step: str | None
+) -> Envelope:
+    """Replace postings of one balance by their sum."""
+    draft.grounds.postings_are_as_read([posting.id for posting in postings])
+    metadata = stamp({}, command_id, "merge" if step is None else f"{step}.merge")
+    draft.apply(envelope := merge(postings, book, metadata, draft.state.accounts))
+    return envelope
+
+
+def _choose_few(state: WorkingSet, debits: Mapping[Holding, Cent]) -> _Chosen | None:
+    """The usual case: a few postings, which are loaded and free, settle each debit."""
+    chosen, room = {}, _FEW if _FEW < POSTINGS_MAX else POSTINGS_MAX
+    for holding, amount in debits.items():
+        if amount > 0:
+            purse = state.purses.get(holding)
+            if purse is None or (postings := purse.largest(amount, room)) is None:
+                return None
+            for posting in postings:
+                if posting.reservation is not None or not (room := room - 1):
+                    return None
+            chosen[holding] = postings
+    return chosen
+
+
+def _choose_many(draft: Draft, spending: Spending) -> Deciding[_Chosen]:
+    state, debits = draft.state, sorted(debit for debit in spending.debits.items() if debit[1] > 0)
+    rehearsed = False
+    while True:
+        rehearsed = rehearsed or _rehearse(draft, spending, debits)
+        chosen: _Chosen = {}
+        lacking, count, asked = Needs(), 0, 0
+        for holding, amount in debits:  # one read for many payers: a read for each would be quadratic
+            purse = state.purses.get(holding)
+            if purse is None or (postings := purse.largest(amount, POSTINGS_MAX + 1)) is None:
+                lacking.largest[holding] = limit = next_limit(purse.limit if purse else 0)
+                asked += limit
+            elif not asked:
+                chosen[holding] = postings
+                count += len(postings)
+            if asked >= _POSTINGS_PER_READ_MAX or (count > POSTINGS_MAX and count > len(chosen)):
                 break
-    return needs
+        draft.work += count + len(debits)
+        for postings in chosen.values():
+            yield from draft.wait_for(postings)
+        if count > POSTINGS_MAX and (piles := [pile for pile in chosen.values() if len(pile) > 1]):
+            for pile in piles:
+                merge_postings(draft, pile[:POSTINGS_MAX], spending.book, spending.command_id, spending.step)
+            yield Later()
+        if not asked:
+            return chosen
+        yield lacking
 
 
-def wait_for_reserved(postings: list[Posting]) -> None:
-    """Another saga may spend these or give them back. Either way it is too early to say."""
-    for posting in postings:
-        if posting.reservation is not None:
-            raise EndOfBatch(posting.reservation)
+def _rehearse(draft: Draft, spending: Spending, debits: Sequence[tuple[Holding, Cent]]) -> bool:
+    """Try the envelope with one made-up posting for each payer, if it is known what each can pay.
+
+    So a payment that is bound to be refused costs the same however many postings its payer has.
+    """
+    state = draft.state
+    chosen: _Chosen = {}
+    for index, (holding, amount) in enumerate(debits):
+        purse, payer = state.purses.get(holding), state.accounts.get(holding[0])
+        if payer is None or payer.policy.kind is PolicyKind.NO_OVERDRAFT:
+            held = state.balances[holding]  # it has no debts, so this is all that it has, reserved or not
+        elif purse is not None and (purse.total >= amount or purse.unseen_max <= 0):
+            held = purse.total
+        else:
+            return False
+        stand_in = Posting(PostingId(_NO_TRANSFER, index), *holding, min(held, amount))
+        chosen[holding] = [stand_in] if held > 0 else []
+    postings = {posting.id: posting for each in chosen.values() for posting in each}
+    try:
+        with suppress(Overflow):  # only the real postings can tell
+            envelope = spending.resolve(lambda account, asset, _: chosen[account, asset])
+            draft.validate(envelope, ChainMap(postings, state.postings))
+    except Rejection as rejection:
+        _note_grounds(draft, rejection, {})
+        raise
+    return True
+
+
+def _note_grounds(draft: Draft, rejection: Rejection, chosen: _Chosen) -> None:
+    """A rejection is for ever, so the store must be able to tell that its grounds still hold."""
+    state, grounds = draft.state, draft.grounds
+    if isinstance(rejection, InsufficientFunds) and rejection.account is not None:
+        holding = rejection.account, rejection.asset
+        has_no_debts = state.accounts[rejection.account].policy.kind is PolicyKind.NO_OVERDRAFT
+        if has_no_debts and rejection.available == state.balances[holding]:
+            grounds.balance_is_short(rejection, holding)
+        else:
+            grounds.purse_is_whole(holding, least_value=1)
+    elif isinstance(rejection, Overflow):
+        grounds.postings_are_as_read([posting.id for postings in chosen.values() for posting in postings])

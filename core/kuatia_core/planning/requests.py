@@ -1,55 +1,62 @@
-"""A command as the commit path carries it: with the key of its outcome, and a digest of its meaning.
+"""A command as the commit path carries it: with the key of its outcome, and a digest of its meaning."""
 
-The bytes written here are a stored format. Fingerprints are compared for ever, so they must never change.
-"""
-
-import json
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from hashlib import sha256
-from struct import Struct
-from typing import Final, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
-from kuatia_core.books import Book, BookPolicy
-from kuatia_core.canonical import HOLDING, I64, U32, encode_sized, encode_tail
-from kuatia_core.commands import (
-    Close,
-    Command,
-    Commit,
-    CommitEnvelope,
-    Consolidate,
-    CreateAccount,
-    CreateBook,
-    Freeze,
-    Reverse,
-    ReverseMode,
-    RunSaga,
-    Unfreeze,
-)
 from kuatia_core.decoding import Reader
-from kuatia_core.errors import Rejection
-from kuatia_core.ids import EnvelopeId
-from kuatia_core.transfers import Movement, Transfer
+from kuatia_core.planning.keys import SEPARATOR, step_key
 
-SEPARATOR: Final = "\x1f"
-"""A control character, so that no key made with it can be a command's id."""
-
-END_STEP: Final = "end"
-"""The step whose outcome is that of a whole saga."""
-
-_ROUTE = Struct(">qqI")
 _FINGERPRINT_BYTES = 16
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
-    """A saga's decision, stored as an outcome so that whoever resumes the saga keeps to it."""
+class Action(Protocol):
+    """A command, or a part of one."""
 
-    command_id: str
-    transfer_ids: tuple[EnvelopeId, ...] | None = None
-    error: Rejection | None = None
+    @property
+    def command_id(self) -> str: ...
 
 
-Action: TypeAlias = Command | Verdict
+A = TypeVar("A", bound=Action)
+_T = TypeVar("_T")
+
+
+class ByKind(dict[type, _T]):
+    """Looks up by the class of an action. A user's subclass of a command counts as that command."""
+
+    def __missing__(self, kind: type) -> _T:
+        if kind.__base__ is None:
+            raise KeyError(kind)
+        return self[kind.__base__]
+
+
+class Encoding(ABC, Generic[A]):
+    """The bytes of one kind of action. They are stored and compared for ever, so they must never change."""
+
+    kind: ClassVar[type]
+    tag: ClassVar[bytes]
+    """One byte that no other kind has."""
+
+    @abstractmethod
+    def encode(self, action: A) -> bytes:
+        """Everything but the `command_id`."""
+
+    @abstractmethod
+    def decode(self, command_id: str, reader: Reader) -> A: ...
+
+    def meaning(self, content: bytes) -> bytes:
+        """What must be equal for two actions under one key to count as copies."""
+        return content
+
+
+_BY_KIND = ByKind[Encoding[Any]]()
+_BY_TAG: dict[bytes, Encoding[Any]] = {}
+
+
+def add_encoding(encoding: Encoding[Any]) -> None:
+    if _BY_TAG.setdefault(encoding.tag, encoding) is not encoding:
+        raise ValueError(f"the tag {encoding.tag!r} belongs to {_BY_TAG[encoding.tag].kind.__name__}")
+    _BY_KIND[encoding.kind] = encoding
 
 
 class Request(NamedTuple):
@@ -63,122 +70,15 @@ class Request(NamedTuple):
 
     @classmethod
     def of(cls, action: Action, step: str | None = None) -> "Request":
-        """`step` names a part of a saga, which has an outcome of its own."""
-        content = _encode(action)
-        # The first verdict stands whatever a later one says, so all verdicts count as the same content.
-        digest = sha256(content[:1] if type(action) is Verdict else content).digest()
+        """`step` names a part of a command, which has an outcome of its own."""
+        encoding = _BY_KIND[type(action)]
+        content = encoding.tag + encoding.encode(action)
+        fingerprint = sha256(encoding.meaning(content)).digest()[:_FINGERPRINT_BYTES]
         key = action.command_id if step is None else step_key(action.command_id, step)
-        return cls(key, step, action, content, digest[:_FINGERPRINT_BYTES])
+        return tuple.__new__(cls, (key, step, action, content, fingerprint))
 
     @classmethod
     def restore(cls, key: str, content: bytes) -> "Request":
         command_id, separator, step = key.partition(SEPARATOR)
-        return cls.of(
-            Reader.whole(content, lambda reader: _decode(command_id, reader)), step if separator else None
-        )
-
-
-def step_key(command_id: str, step: str) -> str:
-    return f"{command_id}{SEPARATOR}{step}"
-
-
-def reversal_key(transfer_id: EnvelopeId) -> str:
-    """Its outcome names the transfer that reversed this one."""
-    return f"{SEPARATOR}reversal:{transfer_id.hex()}"
-
-
-def unpinned_key(id_as_sent: EnvelopeId) -> str:
-    """Its outcome names the transfer that this envelope became when it was pinned."""
-    return f"{SEPARATOR}unpinned:{id_as_sent.hex()}"
-
-
-_ACCOUNT_CHANGES: Final[dict[bytes, type[Freeze | Unfreeze | Close]]] = {
-    b"F": Freeze,
-    b"U": Unfreeze,
-    b"X": Close,
-}
-_ACCOUNT_CHANGE_TAGS: Final = {kind: tag for tag, kind in _ACCOUNT_CHANGES.items()}
-
-
-def _encode(action: Action) -> bytes:
-    match action:
-        case Commit():
-            return b"T" + _encode_transfer(action.transfer)
-        case CommitEnvelope():
-            return b"E" + action.envelope.canonical_bytes()
-        case CreateAccount():
-            return b"A" + action.account.canonical_bytes()
-        case CreateBook():
-            return b"B" + encode_book(action.book)
-        case Reverse():
-            return b"R" + action.transfer_id + bytes([action.mode == ReverseMode.VALUE])
-        case Consolidate():
-            return b"M" + HOLDING.pack(action.account, action.asset)
-        case Freeze() | Unfreeze() | Close():
-            return _ACCOUNT_CHANGE_TAGS[type(action)] + I64.pack(action.account)
-        case RunSaga():
-            return b"S" + U32.pack(len(action.steps)) + b"".join(map(_encode_transfer, action.steps))
-        case Verdict():
-            ids = None if action.transfer_ids is None else [*map(bytes.hex, action.transfer_ids)]
-            return b"V" + encode_sized(json.dumps([ids, action.error and action.error.to_json()]).encode())
-
-
-def _decode(command_id: str, reader: Reader) -> Action:
-    match tag := reader.take(1):
-        case b"T":
-            return Commit(command_id, _read_transfer(reader))
-        case b"E":
-            return CommitEnvelope(command_id, reader.envelope())
-        case b"A":
-            return CreateAccount(command_id, reader.account())
-        case b"B":
-            return CreateBook(command_id, read_book(reader))
-        case b"R":
-            return Reverse(
-                command_id, reader.take(32), ReverseMode.VALUE if reader.flag() else ReverseMode.EXACT
-            )
-        case b"M":
-            return Consolidate(command_id, *reader.unpack(HOLDING))
-        case b"S":
-            return RunSaga(command_id, reader.many(lambda: _read_transfer(reader)))
-        case b"V":
-            ids, error = json.loads(reader.sized())
-            transfer_ids = None if ids is None else tuple(map(bytes.fromhex, ids))
-            return Verdict(command_id, transfer_ids, error and Rejection.from_json(error))
-        case _:
-            return _ACCOUNT_CHANGES[tag](command_id, reader.i64())
-
-
-def _encode_transfer(transfer: Transfer) -> bytes:
-    movements, book, user_data, metadata = transfer
-    encoded = [U32.pack(len(movements))]
-    for from_account, to_account, asset, amount in movements:
-        encoded += (_ROUTE.pack(from_account, to_account, asset), amount.to_bytes(16, signed=True))
-    encoded.append(encode_tail(book, user_data, metadata))
-    return b"".join(encoded)
-
-
-def _read_transfer(reader: Reader) -> Transfer:
-    return Transfer(
-        reader.many(lambda: Movement._make((*reader.unpack(_ROUTE), reader.money()))), *reader.tail()
-    )
-
-
-def encode_book(book: Book) -> bytes:
-    assets, accounts = sorted(book.policy.allowed_assets), sorted(book.policy.allowed_accounts)
-    return b"".join(
-        (
-            I64.pack(book.id),
-            encode_sized(book.name.encode()),
-            *map(U32.pack, (len(assets), *assets, book.policy.allowed_flags, len(accounts))),
-            *map(I64.pack, accounts),
-        )
-    )
-
-
-def read_book(reader: Reader) -> Book:
-    return Book(
-        reader.i64(),
-        reader.sized().decode(),
-        BookPolicy(reader.many(reader.u32), reader.u32(), reader.many(reader.i64)),
-    )
+        action = Reader.whole(content, lambda reader: _BY_TAG[reader.take(1)].decode(command_id, reader))
+        return cls.of(action, step if separator else None)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from kuatia_core.accounts import Account
 from kuatia_core.books import Book
-from kuatia_core.commands import Outcome
-from kuatia_core.errors import Rejection
+from kuatia_core.errors import Rejection, step_error_from_json
 from kuatia_core.events import Delta, NewEvent
 from kuatia_core.ids import BookId, EnvelopeId, PostingId
+from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.keys import SEPARATOR
 from kuatia_core.postings import Posting
 
 
@@ -33,7 +34,8 @@ class StoredOutcome(NamedTuple):
     """Set on a saga command's own key, which only binds the id. Its result is that of its step `end`."""
 
     def answer(self, command_id: str, *, duplicate: bool) -> Outcome:
-        error = None if self.error is None else Rejection.from_json(self.error)
+        read = step_error_from_json if SEPARATOR in self.key else Rejection.from_json
+        error = None if self.error is None else read(self.error)
         return Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids)
 
 

@@ -10,9 +10,7 @@ from kuatia_stream.bench.results import Result
 from kuatia_stream.bench.rig import Rig, check_outcomes
 from kuatia_stream.bench.trial import Trial
 from kuatia_stream.ledger import Ledger
-
-LOCK_KEY = 30246883933380972
-"""Of the advisory lock that a batch holds to the end of its commit. Batches share no other."""
+from kuatia_stream.store.postgres.batches import LOG_LOCK_KEY
 
 _BATCH_SIZE = 2_000
 
@@ -52,11 +50,11 @@ async def _serial_share(rig: Rig, count: int) -> SerialShare:
             outcomes.extend(await ledger.execute(batch))
         return (time.perf_counter() - started) * 1000
 
-    total_ms, locked_ms = await sampling(rig.settings.require_database_url(), LOCK_KEY, execute_all)
+    total_ms, locked_ms = await sampling(rig.settings.require_database_url(), LOG_LOCK_KEY, execute_all)
     check_outcomes(outcomes)
     if not locked_ms:
         raise InvariantBroken(
-            f"the serial share cannot be measured: no batch was seen to hold the advisory lock {LOCK_KEY}"
+            f"the serial share cannot be measured: no batch was seen to hold the advisory lock {LOG_LOCK_KEY}"
         )
     return SerialShare(
         count, total_ms / count, locked_ms / count, locked_ms / total_ms, locked_ms * 1000 / len(outcomes)

@@ -19,11 +19,7 @@ class PostgresAccounts(Statements, AccountStore):
         return await self._accounts(SQL["get_accounts"], list(ids))
 
     async def get_account_heads(self, ids: Collection[AccountId]) -> list[AccountHead]:
-        rows = await self._rows(SQL["get_account_heads"], list(ids))
-        return [
-            AccountHead(id, version, _policy(kind, floor), flags, AccountSnapshotId(id, digest))
-            for id, version, kind, floor, flags, digest in rows
-        ]
+        return [head_of(*row) for row in await self._rows(SQL["get_account_heads"], list(ids))]
 
     async def get_account_history(self, account: AccountId) -> list[Account]:
         return await self._accounts(SQL["get_account_history"], account)
@@ -37,13 +33,19 @@ class PostgresAccounts(Statements, AccountStore):
         first_of_each = {account.id: account for account in reversed(accounts)}
         if not first_of_each:
             return 0
-        return await self._count(SQL["create_accounts"], *columns(map(_row, first_of_each.values())))
+        return await self._count(SQL["create_accounts"], *columns(map(account_row, first_of_each.values())))
 
     async def append_account_version(self, account: Account) -> int:
-        return await self._count(SQL["append_account_version"], *_row(account))
+        return await self._count(SQL["append_account_version"], *account_row(account))
 
     async def _accounts(self, sql: str, *arguments: object) -> list[Account]:
         return [decode_account(canonical) for (canonical,) in await self._rows(sql, *arguments)]
+
+
+def head_of(
+    id: AccountId, version: int, kind: str, floor: int | Decimal | None, flags: int, digest: bytes
+) -> AccountHead:
+    return AccountHead(id, version, _policy(kind, floor), flags, AccountSnapshotId(id, digest))
 
 
 @lru_cache(maxsize=1024)
@@ -51,7 +53,7 @@ def _policy(kind: str, floor: int | Decimal | None) -> AccountPolicy:
     return AccountPolicy.named(kind, None if floor is None else int(floor))
 
 
-def _row(account: Account) -> tuple[object, ...]:
+def account_row(account: Account) -> tuple[object, ...]:
     policy = account.policy
     return (
         account.id,

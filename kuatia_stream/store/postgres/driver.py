@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import asyncpg
 
-from kuatia_core import Internal, InvariantBroken, LedgerError, MoneyRange
-from kuatia_stream.store.records import WiringError
+from kuatia_core import Internal, LedgerError, MoneyRange
+from kuatia_stream.store.records import ValueRefused, WiringError
 
 if TYPE_CHECKING:
     Connection: TypeAlias = (
@@ -25,7 +25,7 @@ CONNECT_TIMEOUT_S = 10
 def translate(error: Exception) -> LedgerError:
     cause = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else type(error).__name__)
     if isinstance(error, asyncpg.DataError | asyncpg.IntegrityConstraintViolationError):
-        return InvariantBroken(f"PostgreSQL refused a value: {cause}")
+        return ValueRefused(f"PostgreSQL refused a value: {cause}")
     return Internal(f"PostgreSQL is out of reach or failed: {cause}")
 
 
@@ -116,9 +116,9 @@ class Statements:
         return int(status.rpartition(" ")[2])
 
 
-def columns(rows: Iterable[Sequence[Any]]) -> list[Sequence[Any]]:
-    """Rows as one array for each column, which is how `unnest` takes them."""
-    return list(zip(*rows, strict=True))
+def columns(rows: Iterable[Sequence[Any]], width: int = 0) -> list[Sequence[Any]]:
+    """Rows as one array for each column, which is how `unnest` takes them. With no rows, `width` of them."""
+    return list(zip(*rows, strict=True)) or [()] * width
 
 
 def integers(values: Collection[int]) -> str:
@@ -126,8 +126,8 @@ def integers(values: Collection[int]) -> str:
     return "{" + ("%d," * len(values) % tuple(values))[:-1] + "}"
 
 
-def integer_columns(rows: Iterable[Sequence[int]]) -> list[str]:
-    return [*map(integers, columns(rows))]
+def integer_columns(rows: Iterable[Sequence[int]], width: int = 0) -> list[str]:
+    return [*map(integers, columns(rows, width))]
 
 
 def unless_all_null(values: Sequence[Any]) -> Sequence[Any]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from kuatia_core import Delta, EventType, LedgerEvent, NewEvent
 from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
@@ -11,6 +12,12 @@ from kuatia_stream.store.protocols import EventStore
 _SQL = queries("events")
 _PAGE_BYTES_MAX = 128 * 1024  # as stored, which is compressed
 _TYPES = {event_type.value: event_type for event_type in EventType}
+
+
+class EventPage(NamedTuple):
+    events: list[LedgerEvent]
+    last_seq: int
+    """Of the whole log when the page was read, if the page has any event."""
 
 
 class PostgresEvents(Statements, EventStore):
@@ -23,8 +30,7 @@ class PostgresEvents(Statements, EventStore):
             if transfer_id is None:
                 rows.setdefault((account, version), (0, account, version, event_type, None))
             elif number := numbers.get(transfer_id):
-                text = ",".join(["[%d,%d,%d]" % delta for delta in deltas])  # noqa: UP031
-                rows.setdefault(number, (number, None, None, None, f"[{text}]"))
+                rows.setdefault(number, (number, None, None, None, deltas_json(deltas)))
         if not rows:
             return 0
         transfers, *rest = columns(rows.values())
@@ -33,24 +39,26 @@ class PostgresEvents(Statements, EventStore):
         )
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:
-        return await self._events_since(seq, limit, bytes_max=None)
+        return (await self._events_since(seq, limit, bytes_max=None)).events
 
-    async def get_event_page(self, seq: int, limit: int) -> list[LedgerEvent]:
+    async def get_event_page(self, seq: int, limit: int) -> EventPage:
         """Like `get_events_since`, in bounded memory: of very wide transfers it gives as few as two."""
         return await self._events_since(seq, limit, _PAGE_BYTES_MAX)
 
-    async def _events_since(self, seq: int, limit: int, bytes_max: int | None) -> list[LedgerEvent]:
+    async def _events_since(self, seq: int, limit: int, bytes_max: int | None) -> EventPage:
         rows = await self._rows(_SQL["get_events_since"], seq, limit, bytes_max)
         deltas = json.loads("[" + ",".join([row[4] for row in rows]) + "]")  # one parse is much the cheaper
-        return [
-            LedgerEvent(
-                seq, timestamp, _TYPES[name], transfer_id, tuple(map(Delta._make, own)), account, version
-            )
-            for (seq, timestamp, name, transfer_id, _, account, version), own in zip(
-                rows, deltas, strict=True
-            )
+        new = tuple.__new__  # makes a named tuple in half the time
+        events = [
+            new(LedgerEvent, (seq, time, _TYPES[name], id, tuple([new(Delta, each) for each in own]), *rest))
+            for (seq, time, name, id, _, *rest, _), own in zip(rows, deltas, strict=True)
         ]
+        return EventPage(events, rows[0][-1] if rows else seq)
 
     async def last_event_seq(self) -> int:
         [(seq,)] = await self._rows(_SQL["last_event_seq"])
         return int(seq)
+
+
+def deltas_json(deltas: Sequence[Delta]) -> str:
+    return "[" + ",".join(["[%d,%d,%d]" % delta for delta in deltas]) + "]"  # noqa: UP031

@@ -24,12 +24,14 @@ class PostgresPostings(Statements, PostingStore):
     async def get_postings(self, ids: Collection[PostingId]) -> list[Posting]:
         if not ids:
             return []
-        return [_posting(*row) for row in await self._rows(_SQL["get_postings"], *columns(ids))]
+        return [posting_of(*row) for row in await self._rows(_SQL["get_postings"], *columns(ids))]
 
     async def query_postings(self, query: PostingQuery) -> list[tuple[int, Posting]]:
-        arguments = (query.account, query.after or 0, query.asset, query.status, query.limit)
+        [(settled,)] = await self._rows(_SQL["settled_number"])
+        arguments = (query.account, query.after or 0, query.asset, query.status, query.limit, settled)
         return [
-            (number, _posting(*row)) for number, *row in await self._rows(_SQL["query_postings"], *arguments)
+            (number, posting_of(*row))
+            for number, *row in await self._rows(_SQL["query_postings"], *arguments)
         ]
 
     async def get_largest_postings(self, limits: Mapping[Holding, int]) -> dict[Holding, list[Posting]]:
@@ -38,7 +40,7 @@ class PostgresPostings(Statements, PostingStore):
             for row in await self._rows(
                 _SQL["get_largest_postings"], *integer_columns(limits), integers(limits.values())
             ):
-                found.setdefault(row[2:4], []).append(_posting(*row))
+                found.setdefault(row[2:4], []).append(posting_of(*row))
         return found
 
     async def get_occupied_accounts(self, ids: Collection[AccountId]) -> set[AccountId]:
@@ -80,7 +82,7 @@ class PostgresPostings(Statements, PostingStore):
         return await self._count(_SQL["change_status"], *columns(ids), before, after, spent) if ids else 0
 
 
-def _posting(
+def posting_of(
     transfer: bytes,
     index: int,
     owner: int,

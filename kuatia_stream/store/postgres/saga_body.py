@@ -7,7 +7,8 @@ from typing import Any
 from kuatia_core import Delta, EventType, NewEvent, Posting, PostingId, PostingStatus, decode_account
 from kuatia_core.canonical import POSTING_ID, U32, encode_sized
 from kuatia_core.decoding import Reader
-from kuatia_core.planning.requests import Request, encode_book, read_book
+from kuatia_core.handlers.create_book import encode_book, read_book
+from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
 from kuatia_stream.store.records import PendingSaga, SagaHead
 

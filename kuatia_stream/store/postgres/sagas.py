@@ -38,28 +38,30 @@ class PostgresSagas(Statements, SagaStore):
         return await self._count(SQL["delete_saga"], reservation)
 
     async def get_outcomes(self, keys: Collection[str]) -> list[StoredOutcome]:
-        rows = await self._rows(SQL["get_outcomes"], list(keys))
-        return [
-            StoredOutcome(
-                key,
-                fingerprint,
-                one,
-                None if many is None else tuple(many),
-                error and json.loads(error),
-                running,
-            )
-            for key, fingerprint, one, many, error, running in rows
-        ]
+        return [outcome_of(*row) for row in await self._rows(SQL["get_outcomes"], list(keys))]
 
     async def save_outcomes(self, outcomes: Sequence[StoredOutcome]) -> int:
-        if not outcomes:
-            return 0
-        keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)))
-        joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]
-        texts = [None if error is None else json.dumps(error) for error in unless_all_null(errors)]
-        return await self._count(
-            SQL["save_outcomes"], keys, fingerprints, ones, joined, texts, integers(running)
-        )
+        return await self._count(SQL["save_outcomes"], *outcome_columns(outcomes)) if outcomes else 0
+
+
+def outcome_columns(outcomes: Sequence[StoredOutcome]) -> tuple[object, ...]:
+    """Sorted by key, so that two batches that share some keys cannot deadlock."""
+    keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)), 6)
+    joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]
+    texts = [None if error is None else json.dumps(error) for error in unless_all_null(errors)]
+    return keys, fingerprints, ones, joined, texts, integers(running)
+
+
+def outcome_of(
+    key: str,
+    fingerprint: bytes,
+    one: bytes | None,
+    many: list[bytes] | None,
+    error: str | None,
+    running: bool,
+) -> StoredOutcome:
+    transfer_ids = None if many is None else tuple(many)
+    return StoredOutcome(key, fingerprint, one, transfer_ids, json.loads(error) if error else None, running)
 
 
 def saga_head(

@@ -5,20 +5,21 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import asyncpg
 
 from kuatia_core import AccountId, Fenced, MoneyRange, ReservationId
 from kuatia_core.planning.writes import NewTransfer
 from kuatia_stream.store.postgres import accounts, driver, sagas, schema
+from kuatia_stream.store.postgres.batches import PostgresBatches
 from kuatia_stream.store.postgres.books import PostgresBooks
 from kuatia_stream.store.postgres.events import PostgresEvents
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.postings import PostgresPostings
 from kuatia_stream.store.postgres.transfers import PostgresTransfers
 from kuatia_stream.store.protocols import Store, UnitOfWork
-from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, WiringError
+from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, StuckCommand, WiringError
 
 if TYPE_CHECKING:
     from kuatia_stream.store.postgres.driver import Connection, Pool
@@ -57,7 +58,16 @@ class _Transaction(_Primitives, UnitOfWork):
         await self._rows(_SQL["lock_creation"])
 
 
-class PostgresStore(_Primitives, Store):
+class Pulse(NamedTuple):
+    """What a worker looks at every second."""
+
+    last_event_seq: int
+    pending_batches: int
+    lapsed_batches: int
+    stalled_transactions_ended: int
+
+
+class PostgresStore(_Primitives, PostgresBatches, Store):
     """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""
 
     def __init__(self, url: str, pool: Pool, info: schema.LedgerInfo) -> None:
@@ -147,9 +157,22 @@ class PostgresStore(_Primitives, Store):
     async def claim_partitions(self, partitions: Collection[int], worker: str) -> dict[int, int]:
         return dict(await self._rows(_SQL["claim_partitions"], list(set(partitions)), worker))
 
-    async def end_stalled_transactions(self, stalled_ms: int) -> int:
-        """Free the locks of clients that froze in the middle of a statement, and count them."""
-        return len(await self._rows(_SQL["end_stalled_transactions"], stalled_ms))
+    async def take_pulse(self, stalled_ms: int) -> Pulse:
+        """Also frees the locks of clients that have been frozen in mid-statement for `stalled_ms`."""
+        expected = self.expected_event()
+        [(*counts, mark)] = await self._rows(_SQL["take_pulse"], stalled_ms, expected.seq)
+        expected.confirm_mark(mark)
+        return Pulse(*counts)
+
+    async def report_stuck(self, stuck: StuckCommand) -> None:
+        cause = stuck.cause.replace("\0", "").encode(errors="replace").decode()
+        await self._count(_SQL["report_stuck"], stuck.command_id, cause, stuck.partition, stuck.offset)
+
+    async def forget_stuck(self, command_id: str) -> None:
+        await self._count(_SQL["forget_stuck"], command_id)
+
+    async def list_stuck(self) -> list[StuckCommand]:
+        return [StuckCommand(*row) for row in await self._rows(_SQL["list_stuck"])]
 
     async def list_partitions(self) -> list[PartitionClaim]:
         return [PartitionClaim(*row) for row in await self._rows(_SQL["list_partitions"])]

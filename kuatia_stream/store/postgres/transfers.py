@@ -41,8 +41,8 @@ class PostgresTransfers(Statements, TransferStore):
         after = (start, 0) if query.after is None else divmod(query.after, _ASSETS)
         rows = await self._rows(_SQL[sql], query.account, query.asset, *after, query.limit)
         return [
-            (number * _ASSETS + asset, HistoryEntry(_record(*transfer), asset, int(amount), int(balance)))
-            for number, asset, amount, balance, *transfer in rows
+            (position * _ASSETS + asset, HistoryEntry(_record(*transfer), asset, int(amount), int(balance)))
+            for position, asset, amount, balance, *transfer in rows
         ]
 
     async def get_balances(self, holdings: Collection[Holding]) -> dict[Holding, Cent]:
@@ -72,11 +72,12 @@ class PostgresTransfers(Statements, TransferStore):
             (account, asset): int(balance) - totals[account, asset] for account, asset, balance in moved
         }
         entries = []
-        for transfer in transfers:
+        [(last_position,)] = await self._rows(_SQL["take_positions"], len(transfers))
+        for position, transfer in enumerate(transfers, start=last_position + 1):
             number = self._stored_transfers[transfer.transfer_id]
             for account, asset, amount in transfer.deltas:
                 running[account, asset] = balance = running[account, asset] + amount
-                entries.append((account, asset, number, amount, balance))
+                entries.append((account, asset, number, position, amount, balance))
         await self._count(_SQL["insert_entries"], *integer_columns(entries))
 
 

@@ -35,7 +35,8 @@ SELECT
     (SELECT id FROM kuatia.transfers WHERE number = e.transfer),
     coalesce(deltas::text, '[]'),
     account,
-    version
+    version,
+    (SELECT last_seq FROM kuatia.event_counter WHERE only_row)
 FROM (
     SELECT *, sum(pg_column_size(deltas)) OVER earlier AS bytes_before
     FROM kuatia.events

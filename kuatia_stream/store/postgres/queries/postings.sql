@@ -11,6 +11,9 @@ CROSS JOIN LATERAL (
     LIMIT 1
 ) AS p;
 
+-- name: settled_number
+SELECT kuatia.settled_number();
+
 -- name: query_postings
 -- A page of the live ones and a page of the spent ones, merged. Only the second has an index in this order.
 SELECT
@@ -22,7 +25,7 @@ FROM (
         SELECT *
         FROM kuatia.postings
         WHERE $4::text IS DISTINCT FROM 'inactive'
-            AND owner = $1 AND NOT spent AND number + 0 > $2::bigint
+            AND owner = $1 AND NOT spent AND number + 0 > $2::bigint AND number + 0 <= $6::bigint
             AND asset BETWEEN coalesce($3::bigint, 0) AND coalesce($3, 4294967295)
             AND ($4 IS NULL OR ($4 = 'active') = (reservation IS NULL))
         ORDER BY number + 0
@@ -33,7 +36,7 @@ FROM (
         SELECT *
         FROM kuatia.postings
         WHERE coalesce($4, 'inactive') = 'inactive'
-            AND (owner, number) > ($1, $2) AND owner <= $1 AND spent
+            AND (owner, number) > ($1, $2) AND owner <= $1 AND spent AND number + 0 <= $6
             AND ($3 IS NULL OR asset = $3)
         ORDER BY owner, number
         LIMIT $5

@@ -2,22 +2,24 @@
 INSERT INTO kuatia.pending_sagas (reservation, phase, revision, partitions, epochs, body, expires_at)
 VALUES ($1, $2, $3, $4, $5, $6, clock_timestamp() + $7::integer * interval '1 millisecond')
 ON CONFLICT (reservation) DO UPDATE
-SET (phase, revision, partitions, epochs, body, expires_at) =
-    (excluded.phase, excluded.revision, excluded.partitions, excluded.epochs, excluded.body, excluded.expires_at);
+SET (phase, revision, partitions, epochs, body, expires_at, backend) = (
+    excluded.phase, excluded.revision, excluded.partitions, excluded.epochs, excluded.body, excluded.expires_at,
+    excluded.backend
+);
 
 -- name: get_saga
-SELECT reservation, phase, revision, partitions, epochs, expires_at <= clock_timestamp(), body
+SELECT reservation, phase, revision, partitions, epochs, kuatia.has_lapsed(expires_at, backend), body
 FROM kuatia.pending_sagas
 WHERE reservation = $1;
 
 -- name: lock_saga
-SELECT reservation, phase, revision, partitions, epochs, expires_at <= clock_timestamp()
+SELECT reservation, phase, revision, partitions, epochs, kuatia.has_lapsed(expires_at, backend)
 FROM kuatia.pending_sagas
 WHERE reservation = $1
 FOR UPDATE;
 
 -- name: list_saga_heads
-SELECT reservation, phase, revision, partitions, epochs, expires_at <= clock_timestamp()
+SELECT reservation, phase, revision, partitions, epochs, kuatia.has_lapsed(expires_at, backend)
 FROM kuatia.pending_sagas
 ORDER BY reservation;
 
@@ -30,7 +32,6 @@ FROM kuatia.outcomes
 WHERE key = ANY($1::text[]);
 
 -- name: save_outcomes
--- The caller sorts the keys, so that two batches that share some cannot deadlock.
 -- Arrays do not nest, so each row's transfer_ids come run together.
 INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running)
 SELECT

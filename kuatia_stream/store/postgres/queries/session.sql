@@ -22,15 +22,25 @@ FROM (
         ('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'))
 ) AS settings (name, value);
 
--- name: end_stalled_transactions
+-- name: take_pulse
 -- A client that freezes after preparing a statement counts as active, so no idle timeout ends it.
-SELECT pg_terminate_backend(pid)
-FROM pg_stat_activity
-WHERE datname = current_database() AND usename = current_user AND application_name = 'kuatia-stream'
-    AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite') AND backend_xid IS NOT NULL
-    AND state_change < clock_timestamp() - $1::integer * interval '1 millisecond';
+SELECT
+    (SELECT last_seq FROM kuatia.event_counter WHERE only_row),
+    count(*),
+    count(*) FILTER (WHERE phase = 'finalizing' OR kuatia.has_lapsed(expires_at, backend)),
+    (
+        SELECT count(pg_terminate_backend(pid))
+        FROM pg_stat_activity
+        WHERE datname = current_database() AND usename = current_user AND application_name = 'kuatia-stream'
+            AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite') AND backend_xid IS NOT NULL
+            AND state_change < clock_timestamp() - $1::integer * interval '1 millisecond'
+    ),
+    (SELECT mark FROM kuatia.landmarks WHERE seq = $2)
+FROM kuatia.pending_sagas;
 
 -- name: claim_partitions
+-- If a command is still stuck, the new owner will say so.
+WITH forgotten AS (DELETE FROM kuatia.stuck_commands WHERE partition = ANY($1::integer[]))
 INSERT INTO kuatia.partitions AS p (partition, epoch, worker, claimed_at)
 SELECT partition, 1, $2, now() FROM unnest($1::integer[]) AS partition ORDER BY partition
 ON CONFLICT (partition) DO UPDATE SET epoch = p.epoch + 1, worker = excluded.worker, claimed_at = excluded.claimed_at
@@ -40,13 +50,29 @@ RETURNING partition, epoch;
 SELECT partition, epoch FROM kuatia.partitions WHERE partition = ANY($1::integer[]) ORDER BY partition FOR SHARE;
 
 -- name: lock_creation
--- The key is "kuatiac" in ASCII.
+-- The functions that write a batch all share this lock.
 SELECT pg_advisory_xact_lock(30246883933380963);
 
 -- name: list_partitions
 SELECT partition, epoch, worker, (date_part('epoch', claimed_at) * 1000)::bigint
 FROM kuatia.partitions
 ORDER BY partition;
+
+-- name: report_stuck
+INSERT INTO kuatia.stuck_commands AS s (command_id, cause, partition, "offset", since)
+VALUES ($1, $2, $3, $4, now())
+ON CONFLICT (command_id) DO UPDATE SET
+    cause = excluded.cause,
+    partition = coalesce(excluded.partition, s.partition),
+    "offset" = coalesce(excluded."offset", s."offset");
+
+-- name: forget_stuck
+DELETE FROM kuatia.stuck_commands WHERE command_id = $1;
+
+-- name: list_stuck
+SELECT command_id, cause, partition, "offset", (date_part('epoch', since) * 1000)::bigint
+FROM kuatia.stuck_commands
+ORDER BY since, command_id;
 
 -- name: acquire_lease
 INSERT INTO kuatia.leases AS l (name, holder, expires_at)

@@ -20,10 +20,14 @@ ON CONFLICT (account, asset) DO UPDATE SET balance = b.balance + excluded.balanc
 RETURNING account, asset, balance;
 
 -- name: insert_entries
-INSERT INTO kuatia.entries (account, asset, transfer, amount, balance)
+INSERT INTO kuatia.entries (account, asset, transfer, position, amount, balance)
 SELECT
-    unnest($1::text::bigint[]), unnest($2::text::bigint[]), unnest($3::text::bigint[]),
-    unnest($4::text::kuatia.cent[]), unnest($5::text::kuatia.cent[]);
+    unnest($1::text::bigint[]), unnest($2::text::bigint[]), unnest($3::text::bigint[]), unnest($4::text::bigint[]),
+    unnest($5::text::kuatia.cent[]), unnest($6::text::kuatia.cent[]);
+
+-- name: take_positions
+-- The counter's row stays locked until the commit, so positions become visible in order.
+UPDATE kuatia.event_counter SET last_position = last_position + $1::bigint WHERE only_row RETURNING last_position - $1;
 
 -- name: get_balances
 SELECT wanted.account, wanted.asset, b.balance
@@ -53,11 +57,10 @@ ORDER BY e.seq
 LIMIT $2;
 
 -- name: query_account_transfers
--- A transfer is numbered while its accounts are locked, so one account's numbers become visible in order.
-SELECT DISTINCT ON (page.transfer) page.*
+SELECT DISTINCT ON (page.position) page.*
 FROM kuatia.balances AS b
 CROSS JOIN LATERAL (
-    SELECT e.transfer, t.id, t.envelope, t.timestamp
+    SELECT e.position, t.id, t.envelope, t.timestamp
     FROM kuatia.entries AS e
     CROSS JOIN LATERAL (
         SELECT id, envelope, book, (date_part('epoch', committed_at) * 1000)::bigint AS timestamp
@@ -65,32 +68,32 @@ CROSS JOIN LATERAL (
         WHERE number = e.transfer
         LIMIT 1
     ) AS t
-    WHERE e.account = b.account AND e.asset = b.asset AND e.transfer > $1
+    WHERE e.account = b.account AND e.asset = b.asset AND e.position > $1
         AND ($3::bigint IS NULL OR t.timestamp >= $3)
         AND ($4::bigint IS NULL OR t.timestamp < $4)
         AND ($5::bigint IS NULL OR t.book = $5)
-    ORDER BY e.transfer
+    ORDER BY e.position
     LIMIT $2
 ) AS page
 WHERE b.account = $6
-ORDER BY page.transfer
+ORDER BY page.position
 LIMIT $2;
 
 -- name: history_oldest_first
--- A page of each asset, merged. ($3, $4) is the transfer and asset of the entry before the page.
-SELECT page.transfer, page.asset, page.amount, page.balance, t.*
+-- A page of each asset, merged. ($3, $4) is the position and asset of the entry before the page.
+SELECT page.position, page.asset, page.amount, page.balance, t.*
 FROM (
     SELECT e.*
     FROM kuatia.balances AS b
     CROSS JOIN LATERAL (
         SELECT *
         FROM kuatia.entries
-        WHERE account = b.account AND asset = b.asset AND transfer > $3::bigint - (b.asset > $4)::integer
-        ORDER BY transfer
+        WHERE account = b.account AND asset = b.asset AND position > $3::bigint - (b.asset > $4)::integer
+        ORDER BY position
         LIMIT $5
     ) AS e
     WHERE b.account = $1 AND ($2::bigint IS NULL OR b.asset = $2)
-    ORDER BY e.transfer, e.asset
+    ORDER BY e.position, e.asset
     LIMIT $5
 ) AS page
 CROSS JOIN LATERAL (
@@ -99,22 +102,22 @@ CROSS JOIN LATERAL (
     WHERE number = page.transfer
     LIMIT 1
 ) AS t
-ORDER BY page.transfer, page.asset;
+ORDER BY page.position, page.asset;
 
 -- name: history_newest_first
-SELECT page.transfer, page.asset, page.amount, page.balance, t.*
+SELECT page.position, page.asset, page.amount, page.balance, t.*
 FROM (
     SELECT e.*
     FROM kuatia.balances AS b
     CROSS JOIN LATERAL (
         SELECT *
         FROM kuatia.entries
-        WHERE account = b.account AND asset = b.asset AND transfer < $3::bigint + (b.asset < $4)::integer
-        ORDER BY transfer DESC
+        WHERE account = b.account AND asset = b.asset AND position < $3::bigint + (b.asset < $4)::integer
+        ORDER BY position DESC
         LIMIT $5
     ) AS e
     WHERE b.account = $1 AND ($2::bigint IS NULL OR b.asset = $2)
-    ORDER BY e.transfer DESC, e.asset DESC
+    ORDER BY e.position DESC, e.asset DESC
     LIMIT $5
 ) AS page
 CROSS JOIN LATERAL (
@@ -123,4 +126,4 @@ CROSS JOIN LATERAL (
     WHERE number = page.transfer
     LIMIT 1
 ) AS t
-ORDER BY page.transfer DESC, page.asset DESC;
+ORDER BY page.position DESC, page.asset DESC;

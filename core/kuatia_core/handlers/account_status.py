@@ -1,0 +1,118 @@
+"""`freeze`, `unfreeze` and `close`: each appends a version of an account."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, TypeVar
+
+from kuatia_core.accounts import AccountFlags
+from kuatia_core.canonical import I64
+from kuatia_core.decoding import Reader
+from kuatia_core.errors import AccountAlreadyClosed, AccountNotEmpty, InvariantBroken
+from kuatia_core.events import EventType
+from kuatia_core.ids import AccountId
+from kuatia_core.limits import check_id
+from kuatia_core.money import MoneyRange
+from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.draft import Deciding, Draft
+from kuatia_core.planning.funds import next_limit
+from kuatia_core.planning.handler import Handler, register
+from kuatia_core.planning.needs import Needs, bulk_of
+from kuatia_core.planning.working_set import WorkingSet
+
+_POSTINGS_READ_AHEAD = 4
+_BYTES_PER_WORK = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Freeze:
+    """Keep an account out of all transfers."""
+
+    command_id: str
+    account: AccountId
+
+
+@dataclass(frozen=True, slots=True)
+class Unfreeze:
+    """Let a frozen account take part again."""
+
+    command_id: str
+    account: AccountId
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """Retire an empty account for good."""
+
+    command_id: str
+    account: AccountId
+
+
+_Change = TypeVar("_Change", bound=Freeze | Unfreeze | Close)
+
+
+class _StatusHandler(Handler[_Change]):
+    flag: ClassVar[int]
+    event: ClassVar[EventType]
+
+    def check(self, action: _Change, money: MoneyRange) -> None:
+        check_id("account", action.account)
+
+    def encode(self, action: _Change) -> bytes:
+        return I64.pack(action.account)
+
+    def decode(self, command_id: str, reader: Reader) -> _Change:
+        action: _Change = self.kind(command_id, reader.i64())
+        return action
+
+    def foresee(self, action: _Change, state: WorkingSet, needs: Needs) -> bool:
+        needs.accounts.add(action.account)
+        needs.whole_accounts[action.account] = None
+        return True
+
+    def decide(self, action: _Change, step: str | None, draft: Draft) -> Deciding[Outcome]:
+        head, whole = draft.account(action.account), draft.state.whole_accounts[action.account]
+        if whole is None:
+            raise InvariantBroken(f"version {head.version} of account {head.id} is not stored")
+        if head.is_closed:
+            raise AccountAlreadyClosed(head.id)
+        yield from self._admit(head.id, draft)
+        flags = int(head.flags) & ~AccountFlags.FROZEN.value | self.flag
+        draft.work += bulk_of(whole) // _BYTES_PER_WORK  # each version stores the metadata again
+        draft.append_version(replace(whole, version=head.version + 1, flags=flags), self.event)
+        return Outcome(action.command_id)
+
+    def _admit(self, account: AccountId, draft: Draft) -> Deciding[None]:
+        yield from ()
+
+
+@register
+class FreezeHandler(_StatusHandler[Freeze]):
+    kind, tag, flag, event = Freeze, b"F", AccountFlags.FROZEN.value, EventType.ACCOUNT_FROZEN
+
+
+@register
+class UnfreezeHandler(_StatusHandler[Unfreeze]):
+    kind, tag, flag, event = Unfreeze, b"U", 0, EventType.ACCOUNT_UNFROZEN
+
+
+@register
+class CloseHandler(_StatusHandler[Close]):
+    kind, tag, flag, event = Close, b"X", AccountFlags.CLOSED.value, EventType.ACCOUNT_CLOSED
+
+    def foresee(self, action: Close, state: WorkingSet, needs: Needs) -> bool:
+        needs.samples[action.account] = _POSTINGS_READ_AHEAD
+        return super().foresee(action, state, needs)
+
+    def _admit(self, account: AccountId, draft: Draft) -> Deciding[None]:
+        state = draft.state
+        draft.work += len(state.made) // 16
+        if any(posting.owner == account for posting in state.made_and_live()):
+            raise AccountNotEmpty(account)
+        while True:
+            sample, limit = state.samples[account]
+            if live := [posting.id for posting in sample if posting.id not in state.spent]:
+                draft.grounds.postings_are_as_read(live[-1:])
+                raise AccountNotEmpty(account)
+            if len(sample) < limit:
+                draft.grounds.facts.emptied_accounts.add(account)
+                return
+            yield from draft.read(Needs(samples={account: next_limit(limit)}))

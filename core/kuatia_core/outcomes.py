@@ -1,0 +1,17 @@
+"""What comes of a command."""
+
+from typing import NamedTuple
+
+from kuatia_core.errors import Rejection
+from kuatia_core.ids import EnvelopeId
+
+
+class Outcome(NamedTuple):
+    """What came of a command. It is committed unless it has an `error`."""
+
+    command_id: str
+    transfer_id: EnvelopeId | None = None
+    error: Rejection | None = None
+    duplicate: bool = False
+    transfer_ids: tuple[EnvelopeId, ...] | None = None
+    """Of a saga: its transfers, or after `compensation_failed` those that still stand."""

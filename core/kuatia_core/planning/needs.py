@@ -1,0 +1,91 @@
+"""What the planner asks a store for, and what it gets."""
+
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Final
+
+from kuatia_core.accounts import Account, AccountHead
+from kuatia_core.attachments import Metadata
+from kuatia_core.books import Book
+from kuatia_core.envelopes import Envelope
+from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.money import Cent
+from kuatia_core.planning.writes import StoredOutcome
+from kuatia_core.postings import Posting
+
+BULK_BYTES_MAX: Final = 2 * 1024 * 1024
+"""How much a batch may load of books, transfers and whole accounts."""
+
+
+@dataclass(slots=True)
+class Needs:
+    """One read. The dicts of `None` are sets that keep their order."""
+
+    outcomes: set[str] = field(default_factory=set)
+    accounts: set[AccountId] = field(default_factory=set)
+    """Only their heads."""
+    balances: set[Holding] = field(default_factory=set)
+    postings: set[PostingId] = field(default_factory=set)
+    largest: dict[Holding, int] = field(default_factory=dict)
+    """How many of each balance's live postings, largest first."""
+    samples: dict[AccountId, int] = field(default_factory=dict)
+    """How many of each account's live postings, of any asset and in any order."""
+
+    # A one-line command can name a large one of these. Of each kind, a store gives the first, and then
+    # more only while they stay under `bulk_bytes`.
+    books: dict[BookId, None] = field(default_factory=dict)
+    transfers: dict[EnvelopeId, None] = field(default_factory=dict)
+    whole_accounts: dict[AccountId, None] = field(default_factory=dict)
+    bulk_bytes: int = 0
+
+    debits: list[tuple[Holding, Cent]] = field(default_factory=list)
+    """What is likely to be paid. The planner turns these into `largest`; a store ignores them."""
+
+    def __bool__(self) -> bool:
+        small = self.outcomes or self.accounts or self.balances or self.postings
+        return bool(
+            small or self.largest or self.samples or self.books or self.transfers or self.whole_accounts
+        )
+
+
+@dataclass(slots=True)
+class Found:
+    """The answer to `Needs`. What does not exist is left out."""
+
+    outcomes: dict[str, StoredOutcome] = field(default_factory=dict)
+    accounts: dict[AccountId, AccountHead] = field(default_factory=dict)
+    balances: dict[Holding, Cent] = field(default_factory=dict)
+    postings: dict[PostingId, Posting] = field(default_factory=dict)
+    largest: dict[Holding, list[Posting]] = field(default_factory=dict)
+    samples: dict[AccountId, list[Posting]] = field(default_factory=dict)
+
+    # Here `None` means that it does not exist, and what is left out did not fit.
+    books: dict[BookId, Book | None] = field(default_factory=dict)
+    transfers: dict[EnvelopeId, Envelope | None] = field(default_factory=dict)
+    whole_accounts: dict[AccountId, Account | None] = field(default_factory=dict)
+
+
+@singledispatch
+def bulk_of(value: Book | Envelope | Account | None) -> int:
+    """Roughly how many bytes it takes to store."""
+    return 0
+
+
+@bulk_of.register
+def _(book: Book) -> int:
+    return 8 * (len(book.policy.allowed_accounts) + len(book.policy.allowed_assets))
+
+
+@bulk_of.register
+def _(envelope: Envelope) -> int:
+    parts = len(envelope.consumes) + len(envelope.creates) + len(envelope.account_snapshots)
+    return 40 * parts + _bulk_of_metadata(envelope.metadata)
+
+
+@bulk_of.register
+def _(account: Account) -> int:
+    return _bulk_of_metadata(account.metadata)
+
+
+def _bulk_of_metadata(metadata: Metadata) -> int:
+    return 8 * len(metadata) + sum(map(len, metadata)) + sum(map(len, metadata.values()))

@@ -1,0 +1,95 @@
+"""A plan as the arrays of `kuatia.batch_rows` and `kuatia.batch_facts`, in the order of their fields."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from kuatia_core import Book, Cent, EnvelopeId, NewEvent, Posting
+from kuatia_core.ids import Holding
+from kuatia_core.planning.batch import BatchPlan
+from kuatia_core.planning.facts import Facts
+from kuatia_core.planning.writes import NewTransfer
+from kuatia_core.postings import INACTIVE
+from kuatia_stream.store.postgres.accounts import account_row
+from kuatia_stream.store.postgres.driver import columns, integer_columns, integers, unless_all_null
+from kuatia_stream.store.postgres.events import deltas_json
+from kuatia_stream.store.postgres.sagas import outcome_columns
+
+
+def batch_columns(plan: BatchPlan) -> list[object]:
+    writes, facts = plan.writes, plan.facts
+    ids, envelopes, books, _ = columns(writes.transfers, 4)
+    transfer_places = dict(zip(ids, range(1, len(ids) + 1), strict=True))
+    holding_places = dict(zip(facts.balances, range(1, len(facts.balances) + 1), strict=True))
+    return [
+        *outcome_columns(writes.outcomes),
+        *(ids, envelopes, integers(books)),
+        *_posting_columns(writes.postings, transfer_places),
+        *_entry_columns(writes.transfers, facts, holding_places),
+        *_event_columns(writes.events, transfer_places),
+        *columns(map(account_row, writes.accounts), 7),
+        _books_json(writes.books),
+        *_fact_columns(facts, holding_places),
+    ]
+
+
+def _posting_columns(postings: Sequence[Posting], transfer_places: Mapping[EnvelopeId, int]) -> list[str]:
+    ids, owners, assets, values, statuses, _ = columns(postings, 6)
+    transfers, indexes = columns(ids, 2)
+    places, spent = [*map(transfer_places.__getitem__, transfers)], [each is INACTIVE for each in statuses]
+    return [*map(integers, (places, indexes, owners, assets, values, spent))]
+
+
+def _entry_columns(
+    transfers: Sequence[NewTransfer], facts: Facts, holding_places: Mapping[Holding, int]
+) -> list[str]:
+    """The balances are the planned ones. PostgreSQL adds what others have moved meanwhile."""
+    running: list[Cent] = [0, *[bounds.seen for bounds in facts.balances.values()]]
+    entries = []
+    for place, transfer in enumerate(transfers, start=1):
+        for account, asset, amount in transfer.deltas:
+            holding = holding_places[account, asset]
+            running[holding] = balance = running[holding] + amount
+            entries.append((holding, place, amount, balance))
+    entries.sort()  # so that each balance's entries go into the index together
+    moved = entries[-1][0] if entries else 0
+    return [*integer_columns(entries, 4), integers(running[1 : moved + 1])]
+
+
+def _event_columns(events: Sequence[NewEvent], transfer_places: Mapping[EnvelopeId, int]) -> list[object]:
+    types, transfers, deltas, accounts, versions = columns(events, 5)
+    return [
+        integers([transfer_places.get(transfer, 0) for transfer in transfers]),
+        [deltas_json(each) if each else None for each in deltas],
+        types if unless_all_null(accounts) else (),
+        unless_all_null(accounts),
+        unless_all_null(versions),
+    ]
+
+
+def _books_json(books: Sequence[Book]) -> str | None:
+    rows = [
+        {
+            "id": book.id,
+            "name": book.name,
+            "allowed_assets": sorted(book.policy.allowed_assets),
+            "allowed_flags": book.policy.allowed_flags,
+            "allowed_accounts": sorted(book.policy.allowed_accounts),
+        }
+        for book in books
+    ]
+    return json.dumps(rows, ensure_ascii=False) if rows else None
+
+
+def _fact_columns(facts: Facts, holding_places: Mapping[Holding, int]) -> list[object]:
+    keys, holdings, figures, templates = columns(facts.quotes, 4)
+    return [
+        *integer_columns(facts.balances, 2),
+        *integer_columns(facts.balances.values(), 3),
+        *(integers(facts.versions), integers(facts.versions.values())),
+        *([*facts.free_keys], [*facts.absent_transfers], [*facts.absent_books]),
+        *columns(facts.absent_postings, 2),
+        *columns(facts.live_postings, 2),
+        *integer_columns(facts.tallies, 5),
+        [*facts.emptied_accounts],
+        *(keys, [holding_places[holding] for holding in holdings], figures, templates),
+    ]

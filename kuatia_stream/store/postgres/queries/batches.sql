@@ -1,0 +1,140 @@
+-- Integers come as the text of an array, which is the cheapest way to send them.
+-- Money goes back as text, since a driver cannot tell a domain inside a row.
+
+-- name: read
+-- One snapshot for all of it. Of books, transfers and whole accounts, those that do not fit come as
+-- their ids alone. Their sizes are known without unpacking them.
+SELECT
+    ARRAY(
+        SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running)
+        FROM kuatia.outcomes
+        WHERE key = ANY($1::text[])
+    ),
+    ARRAY(
+        SELECT (a.id, a.version, v.policy, v.floor::numeric, v.flags, sha256(sha256(v.canonical)))
+        FROM kuatia.accounts AS a,
+            LATERAL (SELECT * FROM kuatia.account_versions WHERE id = a.id AND version = a.version OFFSET 0) AS v
+        WHERE a.id = ANY((SELECT $2::text::bigint[])::bigint[])
+    ),
+    ARRAY(
+        SELECT coalesce((SELECT balance::text FROM kuatia.balances WHERE account = wanted.account AND asset = wanted.asset), '0')
+        FROM (SELECT unnest($3::text::bigint[]), unnest($4::text::bigint[])) AS wanted (account, asset)
+    ),
+    ARRAY(
+        SELECT (wanted.transfer, wanted.index, p.owner, p.asset, p.value::text, p.reservation, p.spent)
+        FROM unnest($5::bytea[], $6::integer[]) AS wanted (transfer, index)
+        CROSS JOIN LATERAL (
+            SELECT * FROM kuatia.postings
+            WHERE number = (SELECT number FROM kuatia.transfers WHERE id = wanted.transfer) + wanted.index
+            LIMIT 1
+        ) AS p
+    ),
+    ARRAY(
+        SELECT (
+            (SELECT id FROM kuatia.transfers WHERE number = p.number & ~65535),
+            p.number & 65535, wanted.owner, wanted.asset, p.value::text, p.reservation
+        )
+        FROM (
+            SELECT unnest($7::text::bigint[]), unnest($8::text::bigint[]), unnest($9::text::integer[])
+        ) AS wanted (owner, asset, count)
+        CROSS JOIN LATERAL (
+            SELECT number, value, reservation FROM kuatia.postings
+            WHERE owner = wanted.owner AND asset = wanted.asset AND NOT spent
+            ORDER BY value DESC, number
+            LIMIT wanted.count
+        ) AS p
+    ),
+    ARRAY(
+        SELECT (
+            (SELECT id FROM kuatia.transfers WHERE number = p.number & ~65535),
+            p.number & 65535, wanted.owner, p.asset, p.value::text, p.reservation
+        )
+        FROM unnest($10::bigint[], $11::integer[]) AS wanted (owner, count)
+        CROSS JOIN LATERAL (
+            SELECT number, asset, value, reservation FROM kuatia.postings
+            WHERE owner = wanted.owner AND NOT spent
+            ORDER BY asset, value DESC
+            LIMIT wanted.count
+        ) AS p
+    ),
+    ARRAY(
+        SELECT CASE
+            WHEN sum(bytes) OVER (ORDER BY place) - bytes < $15::bigint
+            THEN ROW(id, name, allowed_assets, allowed_flags, allowed_accounts) ELSE ROW(id)
+        END
+        FROM unnest($12::bigint[]) WITH ORDINALITY AS wanted (book, place)
+        CROSS JOIN LATERAL (
+            SELECT *, 8 * (cardinality(allowed_assets) + cardinality(allowed_accounts)) AS bytes
+            FROM kuatia.books WHERE id = wanted.book LIMIT 1
+        ) AS b
+    ),
+    ARRAY(
+        SELECT CASE WHEN sum(bytes) OVER (ORDER BY place) - bytes < $15 THEN ROW(id, envelope) ELSE ROW(id) END
+        FROM unnest($13::bytea[]) WITH ORDINALITY AS wanted (transfer, place)
+        CROSS JOIN LATERAL (
+            SELECT id, envelope, octet_length(envelope) AS bytes
+            FROM kuatia.transfers WHERE id = wanted.transfer AND envelope IS NOT NULL LIMIT 1
+        ) AS t
+    ),
+    ARRAY(
+        SELECT CASE WHEN sum(bytes) OVER (ORDER BY place) - bytes < $15 THEN ROW(id, canonical) ELSE ROW(id) END
+        FROM unnest($14::bigint[]) WITH ORDINALITY AS wanted (account, place)
+        CROSS JOIN LATERAL (
+            SELECT id, canonical, octet_length(canonical) AS bytes
+            FROM kuatia.account_versions WHERE id = wanted.account ORDER BY version DESC LIMIT 1
+        ) AS v
+    ),
+    (SELECT mark FROM kuatia.landmarks WHERE seq = $16);
+
+-- name: reserve
+SELECT kuatia.reserve($1, $2, $3, $4, $5, $6, $7::text::integer[], $8, $9::text::bigint[], $10);
+
+-- name: finalize
+-- The arguments come in the order of the two types. batch_columns.py makes them.
+SELECT broken, quote_drifts, (SELECT mark FROM kuatia.landmarks WHERE seq = $1)
+FROM kuatia.finalize(
+    $2, $3, $4, $5, timestamptz 'epoch' + $6::bigint * interval '1 millisecond',
+    ROW(
+        -- outcomes
+        $7::text[], $8::bytea[], $9::bytea[], $10::bytea[], $11::text[]::json[], $12::text::boolean[],
+        -- transfers
+        $13::bytea[], $14::bytea[], $15::text::bigint[],
+        -- postings
+        $16::text::integer[], $17::text::integer[], $18::text::bigint[], $19::text::bigint[],
+        $20::text::kuatia.cent[], $21::text::boolean[],
+        -- entries
+        $22::text::integer[], $23::text::integer[], $24::text::kuatia.cent[], $25::text::kuatia.cent[],
+        $26::text::kuatia.cent[],
+        -- events
+        $27::text::integer[], $28::text[]::json[], $29::text[]::kuatia.event_type[], $30::bigint[], $31::bigint[],
+        -- accounts
+        $32::bigint[], $33::bigint[], $34::text[], $35::numeric[]::kuatia.cent[], $36::bigint[], $37::bigint[],
+        $38::bytea[],
+        -- books
+        $39::text::json
+    )::kuatia.batch_rows,
+    ROW(
+        -- balances
+        $40::text::bigint[], $41::text::bigint[],
+        $42::text::kuatia.cent[], $43::text::kuatia.cent[], $44::text::kuatia.cent[],
+        -- versions
+        $45::text::bigint[], $46::text::bigint[],
+        -- what is absent
+        $47::text[], $48::bytea[], $49::bigint[], $50::bytea[], $51::integer[],
+        -- live postings, tallies and emptied accounts
+        $52::bytea[], $53::integer[],
+        $54::text::bigint[], $55::text::bigint[], $56::text::kuatia.cent[], $57::text::integer[], $58::text::numeric[],
+        $59::bigint[],
+        -- quotes
+        $60::text[], $61::integer[], $62::numeric[], $63::text[]
+    )::kuatia.batch_facts
+);
+
+-- name: release
+SELECT kuatia.release($1, kuatia.posting_numbers($2, $3), $4);
+
+-- name: take_turn
+SELECT kuatia.take_turn($1, $2::text::bigint[]);
+
+-- name: end_turn
+DELETE FROM kuatia.turns WHERE holder = $1;
