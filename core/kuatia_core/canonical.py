@@ -24,7 +24,10 @@ def double_sha256(data: bytes) -> bytes:
 
 def encode_tail(book: int, user_data: UserData, metadata: Metadata) -> bytes:
     d128, d64, d32 = user_data
-    parts = [TAIL_HEAD.pack(book, d128.to_bytes(16), d64, d32, len(metadata))]
+    head = TAIL_HEAD.pack(book, d128.to_bytes(16), d64, d32, len(metadata))
+    if not metadata:
+        return head
+    parts = [head]
     # Code point order is UTF-8 byte order.
     for key in sorted(metadata):
         name, value = key.encode(), metadata[key]

@@ -1,6 +1,7 @@
 """Intents become envelopes. Nothing here changes anything."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import attrgetter
 from typing import TypeAlias
 
 from kuatia_core.accounts import AnyAccount, PolicyKind
@@ -8,13 +9,16 @@ from kuatia_core.attachments import NO_USER_DATA, Metadata
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import AccountNotFound, InsufficientFunds
 from kuatia_core.ids import AccountId, AccountSnapshotId, AssetId, BookId, EnvelopeId, Holding, PostingId
-from kuatia_core.money import MONEY_64, Cent, MoneyRange, checked_sum
+from kuatia_core.money import MONEY_64, Cent, MoneyRange
 from kuatia_core.postings import NewPosting, Posting
 from kuatia_core.selection import select_postings
 from kuatia_core.transfers import Movement, Transfer
+from kuatia_core.tuples import new
 
 Funds: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
 """Gives an account's largest spendable postings of an asset: enough to cover the amount, or else all."""
+
+_owner = attrgetter("owner")
 
 
 def resolve(
@@ -33,12 +37,11 @@ def resolve_debits(
 ) -> Envelope:
     """Like `resolve`, for a caller that has the transfer's `net_debits` already."""
     movements, book, user_data, metadata = transfer
-    creates = [
-        NewPosting(owner, asset, amount, None if payer == owner else payer)
-        for payer, owner, asset, amount in movements
-    ]
+    creates = []
+    for payer, owner, asset, amount in movements:
+        creates.append(new(NewPosting, (owner, asset, amount, None if payer == owner else payer)))
     consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=False)
-    return Envelope(consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata)
+    return new(Envelope, (consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata))
 
 
 def net_debits(movements: Iterable[Movement], money: MoneyRange) -> dict[Holding, Cent]:
@@ -53,10 +56,12 @@ def pin(
     creates: Iterable[NewPosting], accounts: Mapping[AccountId, AnyAccount]
 ) -> tuple[AccountSnapshotId, ...]:
     """The current snapshot of each owner, ascending."""
-    try:
-        return tuple([accounts[owner].snapshot for owner in sorted({new.owner for new in creates})])
-    except KeyError as unknown:
-        raise AccountNotFound(unknown.args[0]) from None
+    snapshots = []
+    for owner in sorted({*map(_owner, creates)}):
+        if (account := accounts.get(owner)) is None:
+            raise AccountNotFound(owner)
+        snapshots.append(account.snapshot)
+    return tuple(snapshots)
 
 
 def reverse_exactly(
@@ -146,7 +151,10 @@ def _pay(
             if not (policy.borrows or (anyone_borrows and policy.kind is not PolicyKind.NO_OVERDRAFT)):
                 raise
             chosen = select_postings(offered, asset, short.available, money, payer)
-        consumes += [posting.id for posting in chosen]
-        if remainder := checked_sum([posting.value for posting in chosen], money) - debit:
-            creates.append(NewPosting(payer, asset, remainder))
+        remainder = -debit
+        for posting in chosen:  # their sum is in range, since that of all that were offered is
+            consumes.append(posting.id)
+            remainder += posting.value
+        if remainder:
+            creates.append(new(NewPosting, (payer, asset, remainder, None)))
     return tuple(consumes)

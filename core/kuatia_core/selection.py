@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from kuatia_core.errors import InsufficientFunds
 from kuatia_core.ids import AccountId, AssetId
-from kuatia_core.money import MONEY_64, Cent, MoneyRange, checked_sum
+from kuatia_core.money import MONEY_64, Cent, MoneyRange
 from kuatia_core.postings import ACTIVE, Posting
 
 
@@ -19,9 +19,12 @@ def select_postings(
 
     Among equals the lower id goes first. `account` only labels the `InsufficientFunds` error.
     """
-    eligible = [p for p in postings if p.asset == asset and p.value > 0 and p.status is ACTIVE]
-    available = checked_sum([posting.value for posting in eligible], money)
-    if available < target:
+    eligible, available = [], 0
+    for posting in postings:
+        if posting.asset == asset and posting.value > 0 and posting.status is ACTIVE:
+            eligible.append(posting)
+            available += posting.value
+    if money.check(available) < target:
         raise InsufficientFunds(account, asset, available, target)
     if len(eligible) > 1:
         eligible.sort(key=lambda posting: (-posting.value, posting.id))

@@ -7,6 +7,7 @@ from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Attachments, Meta
 from kuatia_core.errors import InvalidCommand
 from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId, BookId, EnvelopeId
 from kuatia_core.money import Cent
+from kuatia_core.tuples import new
 
 
 class Movement(NamedTuple):
@@ -39,7 +40,8 @@ def deposit_movements(
     to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId
 ) -> tuple[Movement, Movement]:
     """The external account takes on the debt first, so it needs no postings to pay from."""
-    return Movement(external, external, asset, -amount), Movement(external, to_account, asset, amount)
+    debt, credit = (external, external, asset, -amount), (external, to_account, asset, amount)
+    return new(Movement, debt), new(Movement, credit)
 
 
 class TransferBuilder(Attachments):

@@ -1,6 +1,7 @@
 """The ten checks that every transfer passes. No I/O, no clock, no randomness."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from kuatia_core.accounts import AnyAccount, PolicyKind
@@ -20,15 +21,18 @@ from kuatia_core.errors import (
     InvalidCommand,
     NegativePostingNotAllowed,
     OverdraftExceeded,
+    Overflow,
     PostingAlreadyConsumed,
     PostingNotFound,
 )
 from kuatia_core.events import Delta
 from kuatia_core.ids import AccountId, AssetId, EnvelopeId, Holding, PostingId
 from kuatia_core.money import MONEY_64, Cent, MoneyRange
-from kuatia_core.postings import INACTIVE, NewPosting, Posting
+from kuatia_core.postings import ACTIVE, INACTIVE, NewPosting, Posting
+from kuatia_core.tuples import new
 
 _CREATES_MAX = 1 << 16  # a posting's index has 16 bits
+_owner = attrgetter("owner")
 
 
 class PlanInput(NamedTuple):
@@ -63,13 +67,13 @@ def validate_and_plan(plan_input: PlanInput) -> Plan:
 
     if not consumes and not creates:
         raise EmptyTransfer()
-    _check_consumed_once(consumes)
+    if len(consumes) > 1:
+        _check_consumed_once(consumes)
     consumed = _find_live(consumes, postings)
-    touched: list[Posting | NewPosting] = [*consumed, *creates]
-    owners = _find_open(sorted({posting.owner for posting in touched}), accounts)
+    owners = _find_open(consumed, creates, accounts)
     _check_snapshots(envelope, accounts)
     if book is not None:
-        _check_book(book, [posting.asset for posting in touched], owners)
+        _check_book(book, [each.asset for each in consumed] + [each.asset for each in creates], owners)
     _check_conservation(consumed, creates, money)
     _check_negative_postings(creates, accounts)
     deltas = _sum_deltas(consumed, creates, money)
@@ -77,11 +81,12 @@ def validate_and_plan(plan_input: PlanInput) -> Plan:
 
     canonical_bytes = envelope.canonical_bytes()
     transfer_id = double_sha256(canonical_bytes)
-    created = [
-        Posting(PostingId(transfer_id, index), owner, asset, value)
-        for index, (owner, asset, value, _) in enumerate(creates)
-    ]
-    return Plan(transfer_id, consumes, tuple(created), deltas, canonical_bytes)
+    created = []
+    for index, (owner, asset, value, _) in enumerate(creates):
+        created.append(
+            new(Posting, (new(PostingId, (transfer_id, index)), owner, asset, value, ACTIVE, None))
+        )
+    return new(Plan, (transfer_id, consumes, tuple(created), deltas, canonical_bytes))
 
 
 def _check_consumed_once(consumes: Sequence[PostingId]) -> None:
@@ -104,9 +109,11 @@ def _find_live(consumes: Sequence[PostingId], postings: Mapping[PostingId, Posti
     return consumed
 
 
-def _find_open(owners: Sequence[AccountId], accounts: Mapping[AccountId, AnyAccount]) -> list[AnyAccount]:
+def _find_open(
+    consumed: Sequence[Posting], creates: Sequence[NewPosting], accounts: Mapping[AccountId, AnyAccount]
+) -> list[AnyAccount]:
     found = []
-    for owner in owners:
+    for owner in sorted({*map(_owner, consumed), *map(_owner, creates)}):
         account = accounts.get(owner)
         if account is None:
             raise AccountNotFound(owner)
@@ -149,7 +156,10 @@ def _check_conservation(
 def _sum_by_asset(postings: Sequence[Posting | NewPosting], money: MoneyRange) -> dict[AssetId, Cent]:
     sums: dict[AssetId, Cent] = {}
     for posting in postings:
-        sums[posting.asset] = money.check(sums.get(posting.asset, 0) + posting.value)
+        asset = posting.asset
+        sums[asset] = total = sums.get(asset, 0) + posting.value
+        if type(total) is not int or not money.min <= total <= money.max:
+            money.check(total)
     return sums
 
 
@@ -163,11 +173,20 @@ def _sum_deltas(
     consumed: Sequence[Posting], creates: Sequence[NewPosting], money: MoneyRange
 ) -> tuple[Delta, ...]:
     sums: dict[Holding, Cent] = {}
+    least, most = money.min, money.max
     for _, owner, asset, value, _, _ in consumed:
-        sums[owner, asset] = money.check(sums.get((owner, asset), 0) + money.check(-value))
+        sums[holding] = total = sums.get(holding := (owner, asset), 0) - value
+        if not (least <= total <= most and least <= -value <= most):
+            raise Overflow(money.bits)
     for owner, asset, value, _ in creates:
-        sums[owner, asset] = money.check(sums.get((owner, asset), 0) + money.check(value))
-    return tuple([Delta(owner, asset, amount) for (owner, asset), amount in sorted(sums.items())])
+        sums[holding] = total = sums.get(holding := (owner, asset), 0) + value
+        if not (least <= total <= most and least <= value <= most):
+            raise Overflow(money.bits)
+    deltas = []
+    for (owner, asset), amount in sums.items():
+        deltas.append(new(Delta, (owner, asset, amount)))
+    deltas.sort()
+    return tuple(deltas)
 
 
 def _check_balances(

@@ -12,6 +12,7 @@ from kuatia_core import DEFAULT_BOOK, Commit, Movement, Transfer
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, RESERVED_KEY_PREFIX, Metadata
 from kuatia_core.limits import METADATA_BYTES_MAX, NAME_LENGTH_MAX
 from kuatia_core.transfers import deposit_movements
+from kuatia_core.tuples import new
 
 # Each number has too few digits to leave its range, even with 64-bit money.
 _ID: Final = r'"(-?[0-8]?[0-9]{1,18}+)"'
@@ -30,9 +31,6 @@ _COMMIT: Final = (
 )
 _match_compact: Final = re.compile(_COMMIT.replace(" ", "")).fullmatch
 _match_spaced: Final = re.compile(_COMMIT).fullmatch
-
-# Calling a named tuple's class runs a Python function, which takes twice as long.
-_new: Final = tuple.__new__
 
 
 def read_plain_commit(record: bytes) -> Commit | None:
@@ -58,18 +56,18 @@ def read_plain_commit(record: bytes) -> Commit | None:
     if movements is None or second is None or metadata is None:
         return None
     book = int(book) if book else DEFAULT_BOOK
-    return Commit(command_id, _new(Transfer, (movements + second, book, NO_USER_DATA, metadata)))
+    return Commit(command_id, new(Transfer, (movements + second, book, NO_USER_DATA, metadata)))
 
 
 def _movements(
     kind: str, payer: str | None, to: str | None, asset: str, amount: str, external: str | None
 ) -> tuple[Movement, ...] | None:
     if kind == "pay" and payer and to and not external:
-        return (_new(Movement, (int(payer), int(to), int(asset), int(amount))),)
+        return (new(Movement, (int(payer), int(to), int(asset), int(amount))),)
     if kind == "deposit" and to and external and not payer:
         return deposit_movements(int(to), int(asset), int(amount), int(external))
     if kind == "withdraw" and payer and external and not to:
-        return (_new(Movement, (int(payer), int(external), int(asset), int(amount))),)
+        return (new(Movement, (int(payer), int(external), int(asset), int(amount))),)
     return None
 
 

@@ -16,9 +16,9 @@ from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.resolution import net_debits, resolve_debits
 from kuatia_core.transfers import Movement, Transfer
+from kuatia_core.tuples import new
 
 _MOVEMENT = Struct(">qqI16s")
-_new = tuple.__new__  # makes a named tuple in half the time
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +49,7 @@ class CommitHandler(Handler[Commit]):
     def decide(self, action: Commit, step: str | None, draft: Draft) -> Deciding[Outcome]:
         command_id, accounts, money = action.command_id, draft.state.accounts, draft.state.money
         movements, book, user_data, metadata = action.transfer
-        stamped = _new(Transfer, (movements, book, user_data, stamp(metadata, command_id, step)))
+        stamped = new(Transfer, (movements, book, user_data, stamp(metadata, command_id, step)))
         debits = net_debits(movements, money)
         transfer_id = yield from spend(
             draft,
@@ -61,7 +61,7 @@ class CommitHandler(Handler[Commit]):
                 step,
             ),
         )
-        return _new(Outcome, (command_id, transfer_id, None, False, None))
+        return new(Outcome, (command_id, transfer_id, None, False, None))
 
 
 def foresee_transfer(transfer: Transfer, needs: Needs) -> None:

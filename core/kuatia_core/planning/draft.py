@@ -15,11 +15,11 @@ from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
 from kuatia_core.postings import NewPosting, Posting
+from kuatia_core.tuples import new
 from kuatia_core.validation import Plan, PlanInput, validate_and_plan
 
 _T = TypeVar("_T")
 _TRANSFER_COMMITTED = EventType.TRANSFER_COMMITTED
-_new = tuple.__new__  # makes a named tuple in half the time
 
 
 class Later(NamedTuple):
@@ -102,7 +102,7 @@ class Draft:
             raise BookNotFound(envelope.book)
         try:
             return validate_and_plan(
-                _new(PlanInput, (envelope, postings, state.accounts, state.balances, book, state.money))
+                new(PlanInput, (envelope, postings, state.accounts, state.balances, book, state.money))
             )
         except OverdraftExceeded as passed:
             self.grounds.floor_is_passed(passed)
@@ -118,8 +118,8 @@ class Draft:
         plan = self.validate(envelope, self.state.postings)
         self.state.apply(envelope, plan)
         transfer_id, _, _, deltas, canonical_bytes = plan
-        self.writes.transfers.append(_new(NewTransfer, (transfer_id, canonical_bytes, envelope.book, deltas)))
-        self.writes.events.append(_new(NewEvent, (_TRANSFER_COMMITTED, transfer_id, deltas, None, None)))
+        self.writes.transfers.append(new(NewTransfer, (transfer_id, canonical_bytes, envelope.book, deltas)))
+        self.writes.events.append(new(NewEvent, (_TRANSFER_COMMITTED, transfer_id, deltas, None, None)))
         return transfer_id
 
     def append_version(self, account: Account, event: EventType) -> None:
@@ -137,5 +137,5 @@ class Draft:
         if error is not None:
             self.grounds.note_rejection(key, error)
         row = key, fingerprint, transfer_id, transfer_ids, None if error is None else error.to_json(), running
-        self.state.outcomes[key] = stored = _new(StoredOutcome, row)
+        self.state.outcomes[key] = stored = new(StoredOutcome, row)
         self.writes.outcomes.append(stored)

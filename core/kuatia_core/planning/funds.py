@@ -3,7 +3,8 @@
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 from kuatia_core.accounts import PolicyKind
 from kuatia_core.attachments import stamp
@@ -26,7 +27,8 @@ _NO_TRANSFER = bytes(32)
 _Chosen: TypeAlias = dict[Holding, list[Posting]]
 
 
-class Spending(NamedTuple):
+@dataclass(slots=True)
+class Spending:
     """An envelope that still lacks its inputs."""
 
     debits: Mapping[Holding, Cent]

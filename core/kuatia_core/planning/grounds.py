@@ -12,6 +12,7 @@ from kuatia_core.planning.facts import FIGURE, Bounds, Facts, Quote, Tally
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.planning.writes import Writes
 from kuatia_core.postings import INACTIVE, Posting
+from kuatia_core.tuples import new
 
 
 class Grounds:
@@ -103,7 +104,7 @@ class Grounds:
             floor = accounts[holding[0]].policy.floor
             low = (least if floor is None else floor) - lowest
             limits = stored[holding], low if low > least else least, most - highest if highest > 0 else most
-            bounds[holding] = tuple.__new__(Bounds, limits)
+            bounds[holding] = new(Bounds, limits)
         for holding, down, up in self._drift_limits:
             seen, low, high = bounds.get(holding) or (stored[holding], least, most)
             bounds[holding] = Bounds(seen, max(low, seen + down), min(high, seen + up))

@@ -50,7 +50,7 @@ class Handler(Encoding[A]):
         else:
             try:
                 decision = self.decide(action, step, draft)  # type: ignore[arg-type]
-                outcome = decision if isinstance(decision, Outcome) else (yield from decision)
+                outcome = decision if isinstance(decision, tuple) else (yield from decision)
             except Rejection as rejection:
                 rejection.__traceback__ = rejection.__context__ = None  # or they would keep the batch alive
                 draft.refusals[fingerprint, draft.changes] = rejection

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from kuatia_core.decoding import Reader
 from kuatia_core.planning.keys import SEPARATOR, step_key
+from kuatia_core.tuples import new
 
 _FINGERPRINT_BYTES = 16
 
@@ -75,7 +76,7 @@ class Request(NamedTuple):
         content = encoding.tag + encoding.encode(action)
         fingerprint = sha256(encoding.meaning(content)).digest()[:_FINGERPRINT_BYTES]
         key = action.command_id if step is None else step_key(action.command_id, step)
-        return tuple.__new__(cls, (key, step, action, content, fingerprint))
+        return new(cls, (key, step, action, content, fingerprint))
 
     @classmethod
     def restore(cls, key: str, content: bytes) -> "Request":

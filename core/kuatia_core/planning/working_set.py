@@ -12,6 +12,7 @@ from kuatia_core.planning.needs import BULK_BYTES_MAX, Found, Needs, bulk_of
 from kuatia_core.planning.purse import Purse
 from kuatia_core.planning.writes import StoredOutcome
 from kuatia_core.postings import INACTIVE, Posting
+from kuatia_core.tuples import new
 from kuatia_core.validation import Plan
 
 POSTINGS_IN_MEMORY_MAX = 50_000
@@ -90,7 +91,7 @@ class WorkingSet:
         self.transfers[transfer_id] = envelope
         for posting_id in consumed:
             _, owner, asset, value, _, _ = postings[posting_id]
-            postings[posting_id] = tuple.__new__(Posting, (posting_id, owner, asset, value, INACTIVE, None))
+            postings[posting_id] = new(Posting, (posting_id, owner, asset, value, INACTIVE, None))
             self.spent[posting_id] = None
             if value > 0 and (purse := purses.get((owner, asset))):
                 purse.total -= value

@@ -33,7 +33,9 @@ class PostgresAccounts(Statements, AccountStore):
         first_of_each = {account.id: account for account in reversed(accounts)}
         if not first_of_each:
             return 0
-        return await self._count(SQL["create_accounts"], *columns(map(account_row, first_of_each.values())))
+        return await self._count(
+            SQL["create_accounts"], *columns(map(account_row, first_of_each.values()), 7)
+        )
 
     async def append_account_version(self, account: Account) -> int:
         return await self._count(SQL["append_account_version"], *account_row(account))

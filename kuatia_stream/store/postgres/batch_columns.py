@@ -2,17 +2,20 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from kuatia_core import Book, Cent, EnvelopeId, NewEvent, Posting
 from kuatia_core.ids import Holding
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.facts import Facts
-from kuatia_core.planning.writes import NewTransfer
+from kuatia_core.planning.writes import NewTransfer, StoredOutcome
 from kuatia_core.postings import INACTIVE
 from kuatia_stream.store.postgres.accounts import account_row
-from kuatia_stream.store.postgres.driver import columns, integer_columns, integers, unless_all_null
+from kuatia_stream.store.postgres.driver import columns, integer_columns, integers, texts, unless_all_null
 from kuatia_stream.store.postgres.events import deltas_json
 from kuatia_stream.store.postgres.sagas import outcome_columns
+
+_NO_FINGERPRINT = bytes(16)
 
 
 def batch_columns(plan: BatchPlan) -> list[object]:
@@ -21,14 +24,33 @@ def batch_columns(plan: BatchPlan) -> list[object]:
     transfer_places = dict(zip(ids, range(1, len(ids) + 1), strict=True))
     holding_places = dict(zip(facts.balances, range(1, len(facts.balances) + 1), strict=True))
     return [
-        *outcome_columns(writes.outcomes),
-        *(ids, envelopes, integers(books)),
+        *_outcome_columns(writes.outcomes, transfer_places),
+        *(
+            b"".join(ids),
+            b"".join(envelopes),
+            integers([0, *accumulate(map(len, envelopes))]),
+            integers(books),
+        ),
         *_posting_columns(writes.postings, transfer_places),
         *_entry_columns(writes.transfers, facts, holding_places),
         *_event_columns(writes.events, transfer_places),
         *columns(map(account_row, writes.accounts), 7),
         _books_json(writes.books),
         *_fact_columns(facts, holding_places),
+    ]
+
+
+def _outcome_columns(
+    outcomes: Sequence[StoredOutcome], transfer_places: Mapping[EnvelopeId, int]
+) -> list[object]:
+    keys, fingerprints, transfers, lists, errors, running = outcome_columns(outcomes)
+    places = [transfer_places.get(transfer, 0) for transfer in transfers]
+    older = [None if place else transfer for place, transfer in zip(places, transfers, strict=True)]
+    return [
+        texts(keys),
+        b"".join([fingerprint or _NO_FINGERPRINT for fingerprint in fingerprints]),
+        integers(places),
+        *(unless_all_null(older), lists, errors, running),
     ]
 
 
@@ -59,7 +81,7 @@ def _event_columns(events: Sequence[NewEvent], transfer_places: Mapping[Envelope
     types, transfers, deltas, accounts, versions = columns(events, 5)
     return [
         integers([transfer_places.get(transfer, 0) for transfer in transfers]),
-        [deltas_json(each) if each else None for each in deltas],
+        texts([deltas_json(each) if each else "" for each in deltas]),
         types if unless_all_null(accounts) else (),
         unless_all_null(accounts),
         unless_all_null(versions),

@@ -10,7 +10,7 @@ from kuatia_core.planning.needs import Found, Needs
 from kuatia_stream.store.batches import BatchStore, Finalized, Reserved, Turn
 from kuatia_stream.store.postgres.accounts import head_of
 from kuatia_stream.store.postgres.batch_columns import batch_columns
-from kuatia_stream.store.postgres.driver import Statements, columns, integer_columns, integers
+from kuatia_stream.store.postgres.driver import Statements, columns, integer_columns, integers, texts
 from kuatia_stream.store.postgres.landmarks import ExpectedEvent
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.postings import posting_of
@@ -35,7 +35,7 @@ class PostgresBatches(Statements, BatchStore):
         expected, holdings = self.expected_event(), [*needs.balances]
         [row] = await self._rows(
             _SQL["read"],
-            [*needs.outcomes],
+            texts(needs.outcomes),
             integers(needs.accounts),
             *integer_columns(holdings, 2),
             *columns(needs.postings, 2),
@@ -67,7 +67,7 @@ class PostgresBatches(Statements, BatchStore):
         [(result,)] = await self._rows(
             _SQL["reserve"],
             *_fenced(record),
-            *(lease_ms, encode_body(record), transfers, integers(indexes)),
+            *(lease_ms, encode_body(record), b"".join(transfers), integers(indexes)),
             *(turn.holder, integers(turn.accounts), turn.lasts_to_finalize),
         )
         _refuse_if_fenced(result, record)
@@ -84,7 +84,8 @@ class PostgresBatches(Statements, BatchStore):
         return Finalized(broken, dict(zip(quoted, map(int, drifts), strict=True)) if drifts else {})
 
     async def release_batch(self, record: PendingSaga, *, keep_record: bool) -> None:
-        await self._rows(_SQL["release"], record.reservation, *columns(record.reserved, 2), keep_record)
+        transfers, indexes = columns(record.reserved, 2)
+        await self._rows(_SQL["release"], record.reservation, b"".join(transfers), indexes, keep_record)
 
     async def take_turn(self, turn: Turn) -> bool:
         [(is_first,)] = await self._rows(_SQL["take_turn"], turn.holder, integers(turn.accounts))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import asyncpg
@@ -116,9 +117,10 @@ class Statements:
         return int(status.rpartition(" ")[2])
 
 
-def columns(rows: Iterable[Sequence[Any]], width: int = 0) -> list[Sequence[Any]]:
-    """Rows as one array for each column, which is how `unnest` takes them. With no rows, `width` of them."""
-    return list(zip(*rows, strict=True)) or [()] * width
+def columns(rows: Iterable[Sequence[Any]], width: int) -> list[Sequence[Any]]:
+    """Rows as one array for each column, which is how `unnest` takes them."""
+    values = tuple(chain.from_iterable(rows))
+    return [values[column::width] for column in range(width)]
 
 
 def integers(values: Collection[int]) -> str:
@@ -126,10 +128,15 @@ def integers(values: Collection[int]) -> str:
     return "{" + ("%d," * len(values) % tuple(values))[:-1] + "}"
 
 
-def integer_columns(rows: Iterable[Sequence[int]], width: int = 0) -> list[str]:
+def integer_columns(rows: Iterable[Sequence[int]], width: int) -> list[str]:
     return [*map(integers, columns(rows, width))]
 
 
 def unless_all_null(values: Sequence[Any]) -> Sequence[Any]:
     """`unnest` pads a short array with nulls, so a column of nothing else need not be sent."""
     return () if values.count(None) == len(values) else values
+
+
+def texts(values: Iterable[str]) -> str:
+    """For `string_to_array` with U+001E, which no key and no JSON holds. It too is for speed."""
+    return "\x1e".join(values)

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from kuatia_core import Delta, EventType, LedgerEvent, NewEvent
+from kuatia_core.tuples import new
 from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import EventStore
@@ -12,6 +14,7 @@ from kuatia_stream.store.protocols import EventStore
 _SQL = queries("events")
 _PAGE_BYTES_MAX = 128 * 1024  # as stored, which is compressed
 _TYPES = {event_type.value: event_type for event_type in EventType}
+_delta = partial(new, Delta)
 
 
 class EventPage(NamedTuple):
@@ -33,7 +36,7 @@ class PostgresEvents(Statements, EventStore):
                 rows.setdefault(number, (number, None, None, None, deltas_json(deltas)))
         if not rows:
             return 0
-        transfers, *rest = columns(rows.values())
+        transfers, *rest = columns(rows.values(), 5)
         return await self._count(
             _SQL["append_events"], integers(transfers), *map(unless_all_null, rest), timestamp
         )
@@ -48,10 +51,9 @@ class PostgresEvents(Statements, EventStore):
     async def _events_since(self, seq: int, limit: int, bytes_max: int | None) -> EventPage:
         rows = await self._rows(_SQL["get_events_since"], seq, limit, bytes_max)
         deltas = json.loads("[" + ",".join([row[4] for row in rows]) + "]")  # one parse is much the cheaper
-        new = tuple.__new__  # makes a named tuple in half the time
         events = [
-            new(LedgerEvent, (seq, time, _TYPES[name], id, tuple([new(Delta, each) for each in own]), *rest))
-            for (seq, time, name, id, _, *rest, _), own in zip(rows, deltas, strict=True)
+            new(LedgerEvent, (seq, time, _TYPES[name], id, tuple(map(_delta, own)), account, version))
+            for (seq, time, name, id, _, account, version, _), own in zip(rows, deltas, strict=True)
         ]
         return EventPage(events, rows[0][-1] if rows else seq)
 
@@ -61,4 +63,4 @@ class PostgresEvents(Statements, EventStore):
 
 
 def deltas_json(deltas: Sequence[Delta]) -> str:
-    return "[" + ",".join(["[%d,%d,%d]" % delta for delta in deltas]) + "]"  # noqa: UP031
+    return "[" + ",".join(map("[%d,%d,%d]".__mod__, deltas)) + "]"

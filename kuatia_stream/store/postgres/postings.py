@@ -6,6 +6,7 @@ from typing import Any
 from kuatia_core import AccountId, Posting, PostingId, ReservationId
 from kuatia_core.ids import Holding
 from kuatia_core.postings import ACTIVE, INACTIVE, PENDING_INACTIVE
+from kuatia_core.tuples import new
 from kuatia_stream.store.postgres.driver import (
     Statements,
     columns,
@@ -24,7 +25,7 @@ class PostgresPostings(Statements, PostingStore):
     async def get_postings(self, ids: Collection[PostingId]) -> list[Posting]:
         if not ids:
             return []
-        return [posting_of(*row) for row in await self._rows(_SQL["get_postings"], *columns(ids))]
+        return [posting_of(*row) for row in await self._rows(_SQL["get_postings"], *columns(ids, 2))]
 
     async def query_postings(self, query: PostingQuery) -> list[tuple[int, Posting]]:
         [(settled,)] = await self._rows(_SQL["settled_number"])
@@ -38,7 +39,7 @@ class PostgresPostings(Statements, PostingStore):
         found: dict[Holding, list[Posting]] = {}
         if limits:
             for row in await self._rows(
-                _SQL["get_largest_postings"], *integer_columns(limits), integers(limits.values())
+                _SQL["get_largest_postings"], *integer_columns(limits, 2), integers(limits.values())
             ):
                 found.setdefault(row[2:4], []).append(posting_of(*row))
         return found
@@ -58,7 +59,7 @@ class PostgresPostings(Statements, PostingStore):
     async def insert_postings(self, postings: Sequence[Posting]) -> int:
         if not postings:
             return 0
-        ids, owners, assets, values, statuses, reservations = columns(postings)
+        ids, owners, assets, values, statuses, reservations = columns(postings, 6)
         numbers = self._stored_transfers
         if unnumbered := dict.fromkeys([transfer for transfer, _ in ids if transfer not in numbers]):
             numbers = {**numbers, **dict(await self._rows(_SQL["number_transfers"], list(unnumbered)))}
@@ -79,7 +80,7 @@ class PostgresPostings(Statements, PostingStore):
         *,
         spent: bool,
     ) -> int:
-        return await self._count(_SQL["change_status"], *columns(ids), before, after, spent) if ids else 0
+        return await self._count(_SQL["change_status"], *columns(ids, 2), before, after, spent) if ids else 0
 
 
 def posting_of(
@@ -92,4 +93,4 @@ def posting_of(
     spent: bool = False,
 ) -> Posting:
     status = INACTIVE if spent else ACTIVE if reservation is None else PENDING_INACTIVE
-    return Posting(PostingId(transfer, index), owner, asset, int(value), status, reservation)
+    return new(Posting, (new(PostingId, (transfer, index)), owner, asset, int(value), status, reservation))

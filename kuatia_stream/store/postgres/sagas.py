@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Sequence
 from operator import itemgetter
+from typing import Any
 
 from kuatia_core import ReservationId
 from kuatia_core.planning.writes import StoredOutcome
@@ -44,7 +45,7 @@ class PostgresSagas(Statements, SagaStore):
         return await self._count(SQL["save_outcomes"], *outcome_columns(outcomes)) if outcomes else 0
 
 
-def outcome_columns(outcomes: Sequence[StoredOutcome]) -> tuple[object, ...]:
+def outcome_columns(outcomes: Sequence[StoredOutcome]) -> tuple[Sequence[Any], ...]:
     """Sorted by key, so that two batches that share some keys cannot deadlock."""
     keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)), 6)
     joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]

@@ -22,7 +22,7 @@ class PostgresTransfers(Statements, TransferStore):
         distinct = {transfer.transfer_id: transfer for transfer in transfers}
         if not distinct:
             return 0
-        ids, envelopes, books, _ = columns(distinct.values())
+        ids, envelopes, books, _ = columns(distinct.values(), 4)
         numbers = dict(await self._rows(_SQL["insert_transfers"], ids, envelopes, integers(books), timestamp))
         self._stored_transfers |= numbers
         await self._post([distinct[transfer_id] for transfer_id in numbers])
@@ -46,7 +46,7 @@ class PostgresTransfers(Statements, TransferStore):
         ]
 
     async def get_balances(self, holdings: Collection[Holding]) -> dict[Holding, Cent]:
-        rows = await self._rows(_SQL["get_balances"], *integer_columns(holdings)) if holdings else ()
+        rows = await self._rows(_SQL["get_balances"], *integer_columns(holdings, 2)) if holdings else ()
         return {(account, asset): int(balance) for account, asset, balance in rows}
 
     async def get_account_balances(self, account: AccountId) -> dict[AssetId, Cent]:
@@ -67,7 +67,9 @@ class PostgresTransfers(Statements, TransferStore):
             await self._post(transfers[: len(transfers) // 2])
             await self._post(transfers[len(transfers) // 2 :])
             return
-        moved = await self._rows(_SQL["move_balances"], *integer_columns(totals), integers(totals.values()))
+        moved = await self._rows(
+            _SQL["move_balances"], *integer_columns(totals, 2), integers(totals.values())
+        )
         running = {
             (account, asset): int(balance) - totals[account, asset] for account, asset, balance in moved
         }
@@ -78,7 +80,7 @@ class PostgresTransfers(Statements, TransferStore):
             for account, asset, amount in transfer.deltas:
                 running[account, asset] = balance = running[account, asset] + amount
                 entries.append((account, asset, number, position, amount, balance))
-        await self._count(_SQL["insert_entries"], *integer_columns(entries))
+        await self._count(_SQL["insert_entries"], *integer_columns(entries, 6))
 
 
 def _record(transfer_id: EnvelopeId, envelope: bytes, timestamp: int) -> TransferRecord:

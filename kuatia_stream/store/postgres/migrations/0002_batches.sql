@@ -60,12 +60,14 @@ BEGIN
 END
 $$;
 
--- The rows of one batch, as an array for each column. A row names a transfer by its place in
--- `transfer_ids`, and a balance by its place in the facts' `balance_accounts`.
+-- The rows of one batch, as an array or a run of bytes for each column. A row names a transfer by its
+-- place among the transfers, and a balance by its place among the facts' balances.
 CREATE TYPE kuatia.batch_rows AS (
-    outcome_keys text[], outcome_fingerprints bytea[], outcome_transfers bytea[], outcome_lists bytea[],
-    outcome_errors json[], outcome_running boolean[],
-    transfer_ids bytea[], transfer_envelopes bytea[], transfer_books bigint[],
+    -- Fingerprints are 16 bytes each, all zero for none. An outcome may name a transfer of an older batch.
+    outcome_keys text[], outcome_fingerprints bytea, outcome_transfers integer[], outcome_older_transfers bytea[],
+    outcome_lists bytea[], outcome_errors json[], outcome_running boolean[],
+    -- Ids are 32 bytes each. Envelope n lies between offsets n and n + 1.
+    transfer_ids bytea, transfer_envelopes bytea, envelope_offsets integer[], transfer_books bigint[],
     posting_transfers integer[], posting_indexes integer[], posting_owners bigint[], posting_assets bigint[],
     posting_values kuatia.cent[], posting_spent boolean[],
     entry_holdings integer[], entry_transfers integer[], entry_amounts kuatia.cent[], entry_balances kuatia.cent[],
@@ -140,11 +142,11 @@ END
 $$;
 
 -- The numbers of postings, in the order asked. One whose transfer is not stored has none.
-CREATE FUNCTION kuatia.posting_numbers(transfer_ids bytea[], indexes integer[]) RETURNS bigint[] LANGUAGE plpgsql AS $$
+CREATE FUNCTION kuatia.posting_numbers(transfer_ids bytea, indexes integer[]) RETURNS bigint[] LANGUAGE plpgsql AS $$
 BEGIN
     RETURN ARRAY(
-        SELECT (SELECT number FROM kuatia.transfers WHERE id = wanted.transfer) + wanted.index
-        FROM (SELECT unnest(transfer_ids) AS transfer, unnest(indexes) AS index) AS wanted
+        SELECT (SELECT number FROM kuatia.transfers WHERE id = substr(transfer_ids, 32 * n - 31, 32)) + indexes[n]
+        FROM generate_series(1, cardinality(indexes)) AS n
     );
 END
 $$;
@@ -152,7 +154,7 @@ $$;
 -- The saga's first step. Returns 'held', or else 'fenced', 'behind' or 'lost' and leaves nothing.
 CREATE FUNCTION kuatia.reserve(
     batch bigint, fence_partitions integer[], fence_epochs bigint[], lease_ms integer, record bytea,
-    input_transfers bytea[], input_indexes integer[], turn_holder bigint, turn_accounts bigint[], keep_turn boolean
+    input_transfers bytea, input_indexes integer[], turn_holder bigint, turn_accounts bigint[], keep_turn boolean
 ) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     inputs bigint[];
@@ -211,20 +213,24 @@ RETURNS bigint[] LANGUAGE plpgsql AS $$
 DECLARE
     numbers bigint[];
     spent_now integer;
+    no_fingerprint CONSTANT bytea := decode(repeat('00', 16), 'hex');
 BEGIN
     -- Arrays do not nest, so each row's transfer ids come run together.
     INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running)
     SELECT
-        key, fingerprint, transfer_id,
+        key,
+        coalesce(nullif(substr(new.outcome_fingerprints, 16 * place - 15, 16), no_fingerprint), ''),
+        CASE WHEN transfer > 0 THEN substr(new.transfer_ids, 32 * transfer - 31, 32) ELSE older_transfer END,
         CASE WHEN ids IS NOT NULL THEN
             ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
         END,
         error, running
     FROM (
         SELECT
-            unnest(new.outcome_keys), unnest(new.outcome_fingerprints), unnest(new.outcome_transfers),
-            unnest(new.outcome_lists), unnest(new.outcome_errors), unnest(new.outcome_running)
-    ) AS outcome (key, fingerprint, transfer_id, ids, error, running);
+            generate_series(1, cardinality(new.outcome_keys)), unnest(new.outcome_keys), unnest(new.outcome_transfers),
+            unnest(new.outcome_older_transfers), unnest(new.outcome_lists), unnest(new.outcome_errors),
+            unnest(new.outcome_running)
+    ) AS outcome (place, key, transfer, older_transfer, ids, error, running);
 
     UPDATE kuatia.postings SET reservation = NULL, spent = true WHERE number = ANY(inputs) AND reservation = batch;
     GET DIAGNOSTICS spent_now = ROW_COUNT;
@@ -234,7 +240,12 @@ BEGIN
 
     WITH stored AS (
         INSERT INTO kuatia.transfers (id, envelope, book, committed_at)
-        SELECT unnest(new.transfer_ids), unnest(new.transfer_envelopes), unnest(new.transfer_books), moment
+        SELECT
+            substr(new.transfer_ids, 32 * n - 31, 32),
+            substr(new.transfer_envelopes, new.envelope_offsets[n] + 1, new.envelope_offsets[n + 1] - new.envelope_offsets[n]),
+            new.transfer_books[n],
+            moment
+        FROM generate_series(1, cardinality(new.transfer_books)) AS n
         RETURNING number
     )
     SELECT coalesce(array_agg(number ORDER BY number), '{}') INTO numbers FROM stored;

@@ -1,4 +1,4 @@
--- Integers come as the text of an array, which is the cheapest way to send them.
+-- The driver is slow with long arrays, so integers come as the text of one, and strings run together.
 -- Money goes back as text, since a driver cannot tell a domain inside a row.
 
 -- name: read
@@ -8,7 +8,7 @@ SELECT
     ARRAY(
         SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running)
         FROM kuatia.outcomes
-        WHERE key = ANY($1::text[])
+        WHERE key = ANY((SELECT string_to_array($1, E'\x1e'))::text[])
     ),
     ARRAY(
         SELECT (a.id, a.version, v.policy, v.floor::numeric, v.flags, sha256(sha256(v.canonical)))
@@ -96,37 +96,38 @@ FROM kuatia.finalize(
     $2, $3, $4, $5, timestamptz 'epoch' + $6::bigint * interval '1 millisecond',
     ROW(
         -- outcomes
-        $7::text[], $8::bytea[], $9::bytea[], $10::bytea[], $11::text[]::json[], $12::text::boolean[],
+        string_to_array($7, E'\x1e'), $8::bytea, $9::text::integer[], $10::bytea[], $11::bytea[],
+        $12::text[]::json[], $13::text::boolean[],
         -- transfers
-        $13::bytea[], $14::bytea[], $15::text::bigint[],
+        $14::bytea, $15::bytea, $16::text::integer[], $17::text::bigint[],
         -- postings
-        $16::text::integer[], $17::text::integer[], $18::text::bigint[], $19::text::bigint[],
-        $20::text::kuatia.cent[], $21::text::boolean[],
+        $18::text::integer[], $19::text::integer[], $20::text::bigint[], $21::text::bigint[],
+        $22::text::kuatia.cent[], $23::text::boolean[],
         -- entries
-        $22::text::integer[], $23::text::integer[], $24::text::kuatia.cent[], $25::text::kuatia.cent[],
-        $26::text::kuatia.cent[],
+        $24::text::integer[], $25::text::integer[], $26::text::kuatia.cent[], $27::text::kuatia.cent[],
+        $28::text::kuatia.cent[],
         -- events
-        $27::text::integer[], $28::text[]::json[], $29::text[]::kuatia.event_type[], $30::bigint[], $31::bigint[],
+        $29::text::integer[], string_to_array($30, E'\x1e', '')::json[], $31::text[]::kuatia.event_type[], $32::bigint[], $33::bigint[],
         -- accounts
-        $32::bigint[], $33::bigint[], $34::text[], $35::numeric[]::kuatia.cent[], $36::bigint[], $37::bigint[],
-        $38::bytea[],
+        $34::bigint[], $35::bigint[], $36::text[], $37::numeric[]::kuatia.cent[], $38::bigint[], $39::bigint[],
+        $40::bytea[],
         -- books
-        $39::text::json
+        $41::text::json
     )::kuatia.batch_rows,
     ROW(
         -- balances
-        $40::text::bigint[], $41::text::bigint[],
-        $42::text::kuatia.cent[], $43::text::kuatia.cent[], $44::text::kuatia.cent[],
+        $42::text::bigint[], $43::text::bigint[],
+        $44::text::kuatia.cent[], $45::text::kuatia.cent[], $46::text::kuatia.cent[],
         -- versions
-        $45::text::bigint[], $46::text::bigint[],
+        $47::text::bigint[], $48::text::bigint[],
         -- what is absent
-        $47::text[], $48::bytea[], $49::bigint[], $50::bytea[], $51::integer[],
+        $49::text[], $50::bytea[], $51::bigint[], $52::bytea[], $53::integer[],
         -- live postings, tallies and emptied accounts
-        $52::bytea[], $53::integer[],
-        $54::text::bigint[], $55::text::bigint[], $56::text::kuatia.cent[], $57::text::integer[], $58::text::numeric[],
-        $59::bigint[],
+        $54::bytea[], $55::integer[],
+        $56::text::bigint[], $57::text::bigint[], $58::text::kuatia.cent[], $59::text::integer[], $60::text::numeric[],
+        $61::bigint[],
         -- quotes
-        $60::text[], $61::integer[], $62::numeric[], $63::text[]
+        $62::text[], $63::integer[], $64::numeric[], $65::text[]
     )::kuatia.batch_facts
 );
 
