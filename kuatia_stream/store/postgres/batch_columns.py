@@ -66,15 +66,14 @@ def _entry_columns(
 ) -> list[str]:
     """The balances are the planned ones. PostgreSQL adds what others have moved meanwhile."""
     running: list[Cent] = [0, *[bounds.seen for bounds in facts.balances.values()]]
-    entries = []
+    entries: list[int] = []
     for place, transfer in enumerate(transfers, start=1):
         for account, asset, amount in transfer.deltas:
             holding = holding_places[account, asset]
             running[holding] = balance = running[holding] + amount
-            entries.append((holding, place, amount, balance))
-    entries.sort()  # so that each balance's entries go into the index together
-    moved = entries[-1][0] if entries else 0
-    return [*integer_columns(entries, 4), integers(running[1 : moved + 1])]
+            entries += holding, place, amount, balance
+    closing = running[1 : max(entries[::4], default=0) + 1]
+    return [*[integers(entries[column::4]) for column in range(4)], integers(closing)]
 
 
 def _event_columns(events: Sequence[NewEvent], transfer_places: Mapping[EnvelopeId, int]) -> list[object]:
@@ -103,11 +102,12 @@ def _books_json(books: Sequence[Book]) -> str | None:
 
 
 def _fact_columns(facts: Facts, holding_places: Mapping[Holding, int]) -> list[object]:
+    accounts = sorted(facts.versions)
     keys, holdings, figures, templates = columns(facts.quotes, 4)
     return [
         *integer_columns(facts.balances, 2),
         *integer_columns(facts.balances.values(), 3),
-        *(integers(facts.versions), integers(facts.versions.values())),
+        *(integers(accounts), integers([*map(facts.versions.__getitem__, accounts)])),
         *([*facts.free_keys], [*facts.absent_transfers], [*facts.absent_books]),
         *columns(facts.absent_postings, 2),
         *columns(facts.live_postings, 2),

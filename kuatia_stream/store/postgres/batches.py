@@ -1,6 +1,7 @@
 """A batch in PostgreSQL: each step is one statement, and its own transaction."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from kuatia_core import Book, BookPolicy, Fenced, decode_account, decode_envelope
@@ -23,6 +24,8 @@ _SQL = queries("batches")
 LOG_LOCK_KEY = 30246883933380972
 """Of the advisory lock that `kuatia.finalize` holds while it appends to the log."""
 
+_account = itemgetter(0)
+
 _K = TypeVar("_K")
 _V = TypeVar("_V")
 
@@ -32,15 +35,17 @@ class PostgresBatches(Statements, BatchStore):
     """A worker puts its last published event here, so that a restore stops it before and after each batch."""
 
     async def read_batch(self, needs: Needs) -> Found:
-        expected, holdings = self.expected_event(), [*needs.balances]
+        expected = self.expected_event()
+        # An index is walked faster in its own order.
+        holdings, payers = sorted(needs.balances, key=_account), sorted(needs.largest, key=_account)
         [row] = await self._rows(
             _SQL["read"],
             texts(needs.outcomes),
             integers(needs.accounts),
             *integer_columns(holdings, 2),
             *columns(needs.postings, 2),
-            *integer_columns(needs.largest, 2),
-            integers(needs.largest.values()),
+            *integer_columns(payers, 2),
+            integers([*map(needs.largest.__getitem__, payers)]),
             *columns(needs.samples.items(), 2),
             *([*needs.books], [*needs.transfers], [*needs.whole_accounts], max(needs.bulk_bytes, 1)),
             expected.seq,

@@ -263,9 +263,10 @@ $$;
 CREATE FUNCTION kuatia.broken_fact(facts kuatia.batch_facts, own bigint[]) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
     RETURN (
+        -- The accounts come in ascending order. None ever vanishes, so a new one makes the list longer.
         SELECT 'versions'
-        FROM (SELECT unnest(facts.version_accounts), unnest(facts.versions)) AS fact (account, version)
-        WHERE fact.version <> coalesce((SELECT a.version FROM kuatia.accounts AS a WHERE a.id = fact.account), 0)
+        WHERE array_remove(facts.versions, 0)
+            <> ARRAY(SELECT version FROM kuatia.accounts WHERE id = ANY(facts.version_accounts) ORDER BY id)
         UNION ALL
         SELECT 'free_keys' FROM kuatia.outcomes WHERE key = ANY(facts.free_keys)
         UNION ALL
@@ -389,7 +390,8 @@ BEGIN
     SELECT accounts[holding], assets[holding], numbers[transfer], position_before + transfer, amount, balance + drifts[holding]
     FROM (
         SELECT unnest(new.entry_holdings), unnest(new.entry_transfers), unnest(new.entry_amounts), unnest(new.entry_balances)
-    ) AS entry (holding, transfer, amount, balance);
+    ) AS entry (holding, transfer, amount, balance)
+    ORDER BY 1, 4;  -- neighbours in the index go in together
 
     INSERT INTO kuatia.events (seq, occurred_at, transfer, deltas, type, account, version)
     SELECT seq, moment, numbers[transfer], deltas, coalesce(type, 'transfer_committed'), account, version
