@@ -81,7 +81,7 @@ class Lane:
         # A batch that ends early has read for commands that it never reached. Read for fewer next time.
         self._size = min(self._context.batch_size_max, 2 * len(plan.outcomes) + _BATCH_SIZE_MIN)
         if not plan.writes:
-            await self._leave_queue()
+            await self.leave_queue()
             return plan.outcomes, None
         following = self._from(self.done + len(plan.outcomes))
         ahead = None
@@ -142,7 +142,7 @@ class Lane:
             await asyncio.sleep(delay_s)
             delay_s = min(1.5 * delay_s, POLL_MAX_S)
 
-    async def _leave_queue(self) -> None:
+    async def leave_queue(self) -> None:
         if self._is_queued:
             await self._patiently(lambda: self._context.batches.end_turn(self._turn))
         self._losses, self._is_queued = 0, False

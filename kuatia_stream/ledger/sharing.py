@@ -53,7 +53,7 @@ class SharedBatches:
         return call.outcomes
 
     def _keep_going(self) -> None:
-        if self._task is None or self._task.done() or self._task.get_loop().is_closed():
+        if self._task is None or self._task.done() or self._task.get_loop() is not asyncio.get_running_loop():
             self._task = asyncio.create_task(self._commit_while_calls_wait())
 
     def _stop_if_abandoned(self) -> None:
@@ -90,6 +90,7 @@ class SharedBatches:
         try:
             async with aclosing(lane.rounds()) as rounds:
                 outcomes = deque(await anext(rounds))
+            await lane.leave_queue()  # a lane that must wait keeps its turn, but this one ends here
         except Exception:
             if len(calls) == 1 or not await _withdraws(lane):
                 raise
