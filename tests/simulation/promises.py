@@ -1,7 +1,7 @@
 """What senders were promised, checked once a run has ended."""
 
 from kuatia_core import RunSaga
-from kuatia_core.planning.requests import step_key
+from kuatia_core.planning.keys import step_key
 from tests.simulation.serial_order import SerialOrder
 from tests.simulation.stored_state import audit
 from tests.simulation.violation import require
@@ -17,6 +17,14 @@ async def check_promises(world):
     require(outcomes == list(order.outcomes.values()), "once", "the stored outcomes are not the decided ones")
     _check_receipts(world, order)
     _check_lane_order(world, order)
+    _check_turns(world)
+
+
+def _check_turns(world):
+    """A turn that is left behind stops other batches until it runs out. Only a mishap may leave one."""
+    mishaps = ("crashes", "faults", "cancellations", "fenced writes")
+    if not any(count for name, count in world.figures.items() if name.startswith(mishaps)):
+        require(not world.batches.holders, "turns", "never ended:", world.batches.holders)
 
 
 def _check_receipts(world, order):

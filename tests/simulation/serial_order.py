@@ -1,5 +1,7 @@
 """Takes the decisions one at a time, in the order they were made, and judges each by the state before it."""
 
+from collections import Counter
+
 from kuatia_core import (
     Close,
     Commit,
@@ -15,7 +17,8 @@ from kuatia_core import (
     Unfreeze,
     decode_envelope,
 )
-from kuatia_core.planning.requests import SEPARATOR, Request, step_key
+from kuatia_core.planning.keys import SEPARATOR, step_key
+from kuatia_core.planning.requests import Request
 from tests.simulation.grounds import Grounds, intent_of
 from tests.simulation.replica import Replica
 from tests.simulation.violation import require
@@ -130,26 +133,46 @@ class SerialOrder:
             before = [self._step(saga, earlier) for earlier in range(int(index))]
             require(all(o and not o.error for o in before), "sagas", "a step ran out of turn:", outcome.key)
             self._judge(Commit(saga.command_id, saga.steps[int(index)]), outcome)
-        elif kind != "failed":
+        elif kind == "failed":
+            failed = self._step(saga, index)
+            require(failed and failed.error == outcome.error, "sagas", "not its step's error:", outcome.key)
+        else:
             steps = [self._step(saga, other) for other in range(len(saga.steps))]
             require(any(o and o.error for o in steps), "sagas", "undone, though nothing failed:", outcome.key)
-            mode = ReverseMode.EXACT if kind == "undo" else ReverseMode.VALUE
-            self._judge(Reverse(saga.command_id, steps[int(index)].transfer_id, mode), outcome)
+            mode = ReverseMode.EXACT if kind.startswith("undo") else ReverseMode.VALUE
+            chain = self._chain(steps[int(index)].transfer_id)
+            require(len(chain) % 2, "sagas", "undone, though it was undone already:", outcome.key)
+            self._judge(Reverse(saga.command_id, chain[-1], mode), outcome)
+            self._figures["saga steps undone again"] += len(chain) > 1 and outcome.error is None
             self._figures[f"saga steps undone: {mode}"] += outcome.error is None
 
     def _judge_ending(self, saga, ending):
         steps = [self._step(saga, index) for index in range(len(saga.steps))]
         made = [step.transfer_id for step in steps if step and step.transfer_id]
-        standing = {t for t in made if t not in self._reversals and any(self.replica.changes[t].values())}
+        chains = [*map(self._chain, made)]
+        standing = {chain[-1] for chain in chains if self._moves_money(chain)}
         if ending.error is None:
             holds = len(made) == len(steps) and list(ending.transfer_ids) == made
         elif ending.error["code"] == "compensation_failed":
             self._figures["rejected: compensation_failed"] += 1
             holds = ending.error["original"] == steps[len(made)].error
-            holds &= standing <= set(ending.transfer_ids) <= set(made)
+            holds &= standing <= set(ending.transfer_ids) <= {chain[-1] for chain in chains if len(chain) % 2}
         else:
             holds = not standing and ending.error == steps[len(made)].error
         require(holds, "sagas", "its receipt does not match its steps:", saga, ending)
+
+    def _chain(self, transfer_id):
+        """The transfer, its reversal, the reversal of that, and so on."""
+        chain = [transfer_id]
+        while chain[-1] in self._reversals:
+            chain.append(self._reversals[chain[-1]])
+        return chain
+
+    def _moves_money(self, chain):
+        moved = Counter()
+        for transfer_id in chain:
+            moved.update(self.replica.changes[transfer_id])
+        return any(moved.values())
 
     def _step(self, saga, index):
         return self.outcomes.get(step_key(saga.command_id, str(index)))

@@ -9,8 +9,9 @@ from hashlib import sha256
 from unittest.mock import patch
 
 from kuatia_core import InvariantBroken
-from kuatia_core.planning import decisions, funds
-from tests.simulation.actors import Caller, Group
+from kuatia_core.handlers import consolidate
+from kuatia_core.planning import funds
+from tests.simulation.actors import Caller, Group, Host
 from tests.simulation.conditions import Conditions
 from tests.simulation.promises import check_promises
 from tests.simulation.violation import Violation
@@ -19,6 +20,7 @@ from tests.simulation.workload import Workload
 from tests.simulation.world import World
 
 _DURATION_MAX_S = 600
+_SET_ASIDE_S = 5
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,11 @@ class Run:
         return sha256(repr((self.trace, receipts)).encode()).hexdigest()
 
 
-def simulate(seed):
-    world, failure = World(seed), ()
+def simulate(seed, **steering):
+    """`steering` overrides some of the conditions that the seed draws."""
+    world, failure = World(seed, **steering), ()
     with ExitStack() as stack:
-        for module in (decisions, funds):
+        for module in (consolidate, funds):
             stack.enter_context(patch.object(module, "POSTINGS_MAX", world.conditions.postings_max))
         runner = stack.enter_context(asyncio.Runner(loop_factory=VirtualTimeLoop))
         try:
@@ -56,16 +59,28 @@ def simulate(seed):
 
 
 async def _live_through(world):
-    group = Group(world)
-    lanes = world.lanes[world.conditions.partitions :]
-    callers = [Caller(world, f"caller {n}", lane) for n, lane in enumerate(lanes)]
+    try:
+        await _act(world)
+    finally:
+        if world.failures:  # whatever else went wrong came after it
+            raise world.failures[0]
+    await check_promises(world)
+
+
+async def _act(world):
+    conditions, group = world.conditions, Group(world)
+    hosts = [Host(world, f"caller {n}") for n in range(conditions.callers)]
+    lanes = world.lanes[conditions.partitions :]
+    callers = [Caller(world, hosts[n // conditions.tasks], lane) for n, lane in enumerate(lanes)]
     actors = [Workload(world), group, *group.workers, *callers]
     try:
         async with asyncio.timeout(_DURATION_MAX_S):
             await asyncio.gather(*[actor.run() for actor in actors])
     except TimeoutError:
         raise Violation("progress", "the run did not end") from None
-    await asyncio.sleep(world.conditions.lease_ms / 1000 + 0.001)
+    await asyncio.sleep(0.001)  # for what was cancelled last to end
+    await asyncio.gather(*world.late_calls)
+    lease_s = _SET_ASIDE_S if world.figures["records set aside"] else conditions.lease_ms / 1000
+    await asyncio.sleep(lease_s + 0.001)
     world.weather.clear()
     await world.start_ledger("last to leave").recover()
-    await check_promises(world)

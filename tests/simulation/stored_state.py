@@ -10,7 +10,7 @@ from tests.simulation.violation import require
 
 async def audit(store):
     """Replay the log, compare every table with the result, and return that."""
-    require(not await store.list_saga_heads(), "leftovers", "a saga is still pending")
+    require(not await store.list_saga_heads(), "leftovers", "a batch is still pending")
     replica, statements = Replica(store.money), defaultdict(list)
     replica.books = {book.id: book for book in await store.list_books()}
     for seq, event in enumerate(await store.get_events_since(0, 1 << 30), start=1):

@@ -8,11 +8,16 @@ from pathlib import Path
 
 import pytest
 
+from kuatia_stream.store.adapter.checking import CHECKS
+from tests.simulation.conditions import CALM, CROWD, STORES
 from tests.simulation.run import describe_failure
 from tests.simulation.simulate import simulate
 
 SEEDS = range(300)
 PATHS = [
+    *[f"broken facts: {kind}" for kind in [*CHECKS, "balances", "reservation"]],
+    "calls cancelled",
+    "calls that arrived late",
     "cancellations",
     "crashes after a call",
     "crashes before a call",
@@ -23,19 +28,24 @@ PATHS = [
     "merges",
     "offsets rewound",
     "outages",
-    "re-plans",
+    "quotes corrected",
     "rejected: command_id_reused",
+    "rejected: compensation_failed",
     "rejected: insufficient_funds",
     "rejected: overdraft_exceeded",
     "rejected: overflow",
     "repeats under a new id",
-    "reservations that fell short",
+    "reservations: behind",
+    "reservations: lost",
     "roll-forwards",
+    "saga steps undone again",
     "saga steps undone: exact",
     "saga steps undone: value",
+    "shared batches",
     "takeovers by a waiter",
     "takeovers in recovery",
-    "unique keys lost",
+    "turns taken",
+    "withdrawals",
 ]
 
 
@@ -53,6 +63,19 @@ def test_the_seeds_reach_every_hard_path(runs):
     figures = sum((run.figures for run in runs), Counter())
     assert [path for path in PATHS if not figures[path]] == []
     assert len([name for name in figures if name.startswith("committed: ")]) == 10
+    assert {run.conditions.store for run in runs} == set(STORES)
+
+
+def test_a_crowd_on_two_accounts_finishes_and_leaves_no_turn_behind():
+    crowded = [simulate(seed, store="batches", lease_ms=10_000, **CROWD, **CALM) for seed in range(100)]
+    assert [run.report for run in crowded if run.broken_promise] == []
+    assert sum(run.figures["turns taken"] for run in crowded) > 100
+
+
+def test_a_failed_saga_moves_nothing_though_others_reverse_its_steps_and_its_reversals():
+    meddled = [simulate(seed, theme="undoing", batch_size_max=1) for seed in range(20)]
+    assert [run.report for run in meddled if run.broken_promise] == []
+    assert sum(run.figures["saga steps undone again"] for run in meddled) > 0
 
 
 def test_each_seed_is_a_different_run(runs):

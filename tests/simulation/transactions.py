@@ -1,7 +1,6 @@
-"""Transactions over the in-memory store, so that the paths which only PostgreSQL takes are simulated too.
+"""Transactions over the in-memory store, for the adapter on a store whose unit of work is atomic.
 
-As under `read committed`: writes are unseen until the commit, a row that does not exist cannot be locked,
-and the second writer of a unique key waits for the first.
+As under `read committed`: writes are unseen until the commit, and the second writer of a unique key waits.
 """
 
 from kuatia_core.postings import Transition
@@ -15,6 +14,7 @@ class Transaction:
         self._unit = unit
         self._writes = []
         self._postings = {}
+        self._saved = set()
 
     def __getattr__(self, name):
         if not name.startswith(("get_", "list_", "lock_", "check_")):
@@ -26,15 +26,14 @@ class Transaction:
             count = await getattr(self._unit, name)(*arguments)
             require(count == promised, "isolation", "rows changed under an open transaction:", name)
 
-    async def lock_accounts(self, ids, names=()):
-        return await self._unit.lock_accounts([account.id for account in await self._unit.get_accounts(ids)])
-
     async def save_saga(self, saga, lease_ms):
         await self._unit.lock_saga(saga.reservation)
+        self._saved.add(saga.reservation)
         return self._hold(1, "save_saga", saga, lease_ms)
 
     async def delete_saga(self, reservation):
-        return self._hold(int(bool(await self._unit.lock_saga(reservation))), "delete_saga", reservation)
+        exists = await self._unit.lock_saga(reservation) or reservation in self._saved
+        return self._hold(int(bool(exists)), "delete_saga", reservation)
 
     async def reserve_postings(self, ids, reservation):
         return await self._change(Transition.RESERVE, "reserve_postings", ids, reservation)

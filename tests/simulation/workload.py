@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from itertools import cycle
 
 from kuatia_core import (
     Account,
@@ -24,8 +25,10 @@ from kuatia_core import (
     TransferBuilder,
     Unfreeze,
 )
+from kuatia_core.planning.keys import reversal_key, step_key
+from tests.simulation.duels import BANK, DUELS, Duel
 
-_BANK = 99
+_FIRST_DUELLIST = 100
 _MEMBER_FLAG = 1 << 8
 _NO_SUCH_HASH = bytes(32)
 
@@ -55,6 +58,7 @@ class Workload:
             "floors": {self._payment: 20, self._loan: 80},
             "closing": {self._deposit: 20, self._close: 8, self._freeze: 8, self._unfreeze: 8},
             "sagas": {self._saga: 8},
+            "undoing": {self._doomed_saga: 20},
         }.get(self._theme, {})
         self._makers = list(usual)
         self._weights = [weight * random.choice([0.1, 1, 1, 3]) for weight in usual.values()]
@@ -63,10 +67,15 @@ class Workload:
         world, random = self._world, self._random
         await self._open_accounts()
         for number in range(world.conditions.commands):
+            if self._theme in DUELS or (self._theme == "duels" and number % 2):
+                await self._duel(Duel(world, _FIRST_DUELLIST + number))
+                continue
             command = await self._next(f"c{number}")
             self._sent.append(command)
             for lane in random.sample(world.lanes, random.choice([1, 1, 1, 1, 1, 2])):
                 world.send(command, lane)
+            if isinstance(command, RunSaga) and (self._theme == "undoing" or random.random() < 0.2):
+                await self._meddle(command, f"m{number}")
             if random.random() < 0.2 or (self._theme == "floors" and number % 4 == 3):
                 await asyncio.sleep(random.expovariate(1 / 0.05))
         world.all_sent = True
@@ -74,17 +83,54 @@ class Workload:
 
     async def _open_accounts(self):
         world, lane = self._world, self._random.choice(self._world.lanes)
-        world.send(CreateAccount("open bank", Account(_BANK, AccountPolicy.EXTERNAL)), lane)
+        world.send(CreateAccount("open bank", Account(BANK, AccountPolicy.EXTERNAL)), lane)
         for account in self._accounts:
             world.send(CreateAccount(f"open {account}", self._new_account(account)), lane)
         for account in self._accounts:
             parts = [0, 0, 0, 1] if self._theme in ("floors", "closing") else [0, 1, 1, 3]
             for part in range(self._random.choice(parts)):
-                deposit = TransferBuilder().deposit(account, self._asset(), self._amount(), _BANK).build()
+                deposit = TransferBuilder().deposit(account, self._asset(), self._amount(), BANK).build()
                 world.send(Commit(f"fund {account}.{part}", deposit), lane)
         if self._random.random() < 0.9:  # or else the first payments race the accounts
-            while lane.offset < len(lane.commands):  # noqa: ASYNC110
-                await asyncio.sleep(0.05)
+            await self._drain(lane)
+
+    async def _drain(self, lane):
+        while lane.offset < len(lane.commands):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+
+    async def _duel(self, duel):
+        world, random = self._world, self._random
+        first, rivals = getattr(duel, self._theme if self._theme in DUELS else random.choice(DUELS))()
+        lane = random.choice(world.lanes)
+        for command in first:
+            world.send(command, lane)
+        await self._drain(lane)
+        for command, lane in zip(rivals, cycle(random.sample(world.lanes, len(world.lanes)))):
+            world.send(command, lane)
+
+    async def _meddle(self, saga, prefix):
+        """Reverse a step as soon as it shows, then that reversal, and so on, while the saga may still run."""
+        world, random = self._world, self._random
+        index = random.randrange(len(saga.steps) - 1)
+        key = step_key(saga.command_id, str(index))
+        for number in range(random.randint(1, 4)):
+            if (transfer_id := await self._transfer_under(key)) is None:
+                return
+            if number == 0 and random.random() < 0.3:  # or else spend it, so that only its value can go back
+                _, payee, asset, _ = saga.steps[index].movements[-1]
+                world.send(Consolidate(f"{prefix}.merge", payee, asset), random.choice(world.lanes))
+                return
+            key = reversal_key(transfer_id)
+            if not await world.store.get_outcomes([key]):
+                reversal = Reverse(f"{prefix}.{number}", transfer_id, random.choice(list(ReverseMode)))
+                world.send(reversal, random.choice(world.lanes))
+
+    async def _transfer_under(self, key):
+        for attempt in range(60):
+            if found := await self._world.store.get_outcomes([key]):
+                return found[0].transfer_id
+            await asyncio.sleep(0.0001 * attempt * (attempt % 4 == 0))
+        return None
 
     async def _next(self, command_id):
         random, draw = self._random, self._random.random()
@@ -104,7 +150,7 @@ class Workload:
     async def _loan(self, command_id):
         """Every few commands meet a fresh floor. They reserve nothing, so only the lock parts them."""
         asset, amount = 1 + len(self._sent) // 4, self._random.choice([20, 25, 26, 30, 50])
-        transfer = TransferBuilder().withdraw(1, asset, amount, _BANK)
+        transfer = TransferBuilder().withdraw(1, asset, amount, BANK)
         return Commit(command_id, transfer.build())
 
     async def _deposit(self, command_id):
@@ -120,6 +166,10 @@ class Workload:
         )
         if self._random.random() < 0.4:
             kinds[-1] = self._add_large_payment
+        return RunSaga(command_id, tuple(map(self._transfer, kinds)))
+
+    async def _doomed_saga(self, command_id):
+        kinds = [*[self._add_deposit] * self._random.randint(1, 5), self._add_large_payment]
         return RunSaga(command_id, tuple(map(self._transfer, kinds)))
 
     async def _reversal(self, command_id):
@@ -148,7 +198,7 @@ class Workload:
         return CommitEnvelope(command_id, Envelope(consumes, tuple(creates), snapshots))
 
     async def _consolidation(self, command_id):
-        return Consolidate(command_id, self._random.choice([self._account(), _BANK]), self._asset())
+        return Consolidate(command_id, self._random.choice([self._account(), BANK]), self._asset())
 
     async def _freeze(self, command_id):
         return Freeze(command_id, self._account())
@@ -164,7 +214,7 @@ class Workload:
         return CreateAccount(command_id, self._new_account(self._accounts.stop))
 
     async def _book(self, command_id):
-        policies = [BookPolicy(), BookPolicy([2]), BookPolicy((), _MEMBER_FLAG, [1, _BANK])]
+        policies = [BookPolicy(), BookPolicy([2]), BookPolicy((), _MEMBER_FLAG, [1, BANK])]
         return CreateBook(command_id, Book(7, command_id, self._random.choice(policies)))
 
     def _transfer(self, *additions):
@@ -174,14 +224,14 @@ class Workload:
         return builder.build()._replace(book=7 if self._random.random() < 0.08 else 0)
 
     def _add_payment(self, builder):
-        payee = _BANK if self._random.random() < 0.1 else self._account()
+        payee = BANK if self._random.random() < 0.1 else self._account()
         builder.pay(self._account(), payee, self._asset(), self._amount())
 
     def _add_large_payment(self, builder):
-        builder.pay(self._account(), _BANK, self._asset(), 200)
+        builder.pay(self._account(), BANK, self._asset(), 200)
 
     def _add_deposit(self, builder):
-        builder.deposit(self._account(), self._asset(), self._amount(), _BANK)
+        builder.deposit(self._account(), self._asset(), self._amount(), BANK)
 
     def _add_raw_movement(self, builder):
         builder.movement(self._account(), self._account(), self._asset(), self._random.choice([0, -10]))

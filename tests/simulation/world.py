@@ -2,19 +2,21 @@
 
 import asyncio
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from random import Random
 
 from kuatia_stream import InMemoryStore, Ledger
 from tests.simulation.conditions import Conditions
-from tests.simulation.interception import InterceptedStore, Weather
+from tests.simulation.interception import InterceptedBatchStore, InterceptedStore, Weather
+from tests.simulation.oversight import oversee
 from tests.simulation.violation import require
+from tests.simulation.whole_batches import WholeBatches
 from tests.simulation.witness import Witness
 
 
 @dataclass
 class Lane:
-    """Commands that must take effect in order: a partition, or what one library caller has to do."""
+    """Commands that must take effect in order: a partition, or what one task of a caller has to do."""
 
     commands: list = field(default_factory=list)
     offset: int = 0
@@ -22,15 +24,19 @@ class Lane:
 
 
 class World:
-    def __init__(self, seed):
+    def __init__(self, seed, **steering):
         self.random = Random(seed)
-        self.conditions = conditions = Conditions.draw(self.random)
+        self.conditions = conditions = replace(Conditions.draw(self.random), **steering)
         self.figures = Counter()
         self.trace = []
         self.store = InMemoryStore(conditions.money_bits)
+        self.batches = WholeBatches(self.store, self.figures)
+        self.late_calls = []
+        self.failures = []
+        """Those that no caller may have been told of."""
         self.weather = Weather(conditions, self.random, self.figures)
         self.witness = Witness(self.figures)
-        self.lanes = [Lane() for _ in range(conditions.partitions + conditions.callers)]
+        self.lanes = [Lane() for _ in range(conditions.partitions + conditions.callers * conditions.tasks)]
         """The partitions come first."""
         self.receipts = []
         self.all_sent = False
@@ -42,9 +48,10 @@ class World:
 
     def start_ledger(self, name):
         conditions = self.conditions
-        store = InterceptedStore(self, name)
+        store = (InterceptedBatchStore if conditions.store == "batches" else InterceptedStore)(self, name)
         ledger = Ledger(store, batch_size_max=conditions.batch_size_max, lease_ms=conditions.lease_ms)
-        ledger._path.random = Random(self.random.getrandbits(64))
+        ledger._path.context.random = Random(self.random.getrandbits(64))
+        oversee(self, ledger)
         return ledger
 
     def send(self, command, lane):
