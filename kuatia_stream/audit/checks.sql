@@ -105,7 +105,23 @@ END;
 -- name: positions
 SELECT 'event_gap', format('the statements reach position %s, but their counter is at %s', last, last_position)
 FROM kuatia.event_counter, (SELECT max(position) AS last FROM kuatia.entries) AS statements
-WHERE last > last_position;
+WHERE last > last_position
+UNION ALL
+SELECT 'entry_mismatch', format(
+    'transfer %s has entries at the positions %s and %s',
+    coalesce((SELECT encode(id, 'hex') FROM kuatia.transfers WHERE number = transfer), 'number ' || transfer),
+    min(position), max(position)
+)
+FROM kuatia.entries
+GROUP BY transfer
+HAVING min(position) <> max(position)
+UNION ALL
+SELECT 'entry_mismatch', format(
+    'the transfers numbered %s and %s both have entries at position %s', min(transfer), max(transfer), position
+)
+FROM kuatia.entries
+GROUP BY position
+HAVING min(transfer) <> max(transfer);
 
 -- name: outcomes
 SELECT 'outcome_stray', format(

@@ -15,7 +15,7 @@ def made_by(command_id):
     return f"(SELECT number FROM transfers JOIN outcomes ON id = transfer_id WHERE key = '{command_id}')"
 
 
-TOP_UP, ORDER, LAST = map(made_by, ["top-up", "order", "last"])
+TOP_UP, ORDER, RAW, LAST = map(made_by, ["top-up", "order", "raw", "last"])
 LAST_SEQ = "(SELECT max(seq) FROM events)"
 NO_SUCH_HASH = "sha256('')"
 
@@ -239,6 +239,45 @@ async def test_a_fault_says_which_transfer_and_what_differs(audit_after):
         "but it is stored as 2501 of asset 840 for account 2",
         message,
     )
+
+
+# Each leaves every amount and running balance right, so that only the named check can find it.
+MISPLACED = {
+    "a counter that is behind": (
+        "UPDATE event_counter SET last_position = last_position - 1",
+        "event_gap",
+        "the statements reach position",
+    ),
+    "a transfer beyond the counter": (
+        "UPDATE entries SET position = position + 1 WHERE position = (SELECT max(position) FROM entries)",
+        "event_gap",
+        "the statements reach position",
+    ),
+    "one transfer at two positions": (
+        "UPDATE event_counter SET last_position = last_position + 1;"
+        "UPDATE entries SET position = (SELECT last_position FROM event_counter)"
+        f" WHERE transfer = {LAST} AND account = 5",
+        "entry_mismatch",
+        "has entries at the positions",
+    ),
+    "two transfers at one position": (
+        f"UPDATE entries SET position = position + 1 WHERE transfer = {made_by('merge-to-one')}",
+        "entry_mismatch",
+        "both have entries at position",
+    ),
+    "a statement out of the log's order": (
+        f"UPDATE entries SET position = 0 WHERE transfer = {RAW}",
+        "entry_mismatch",
+        "stands out of the order of the log",
+    ),
+}
+
+
+@pytest.mark.parametrize(("damage", "kind", "complaint"), MISPLACED.values(), ids=MISPLACED)
+async def test_damage_to_the_order_of_statements_is_named(audit_after, damage, kind, complaint):
+    report = await audit_after(damage)
+
+    assert {(fault.kind, complaint in fault.message) for fault in report.faults} == {(kind, True)}
 
 
 async def test_faults_beyond_the_bound_are_counted_and_crowd_out_no_other_kind(audit_after):
