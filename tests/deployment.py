@@ -76,6 +76,16 @@ def pay(command_id, payer, payee, amount):
     return {"type": "commit", "command_id": command_id, "movements": [fields]}
 
 
+def saga(command_id, *commits):
+    """With the movement of each commit as a step."""
+    steps = [movement for commit in commits for movement in commit["movements"]]
+    return {"type": "saga", "command_id": command_id, "steps": steps}
+
+
+def refund(command_id, transfer_id):
+    return {"type": "reverse", "command_id": command_id, "transfer_id": transfer_id, "mode": "value"}
+
+
 def as_record(command):
     """Key, value and headers of a dict, of ready bytes or `None`, or of such a triple."""
     if isinstance(command, tuple):

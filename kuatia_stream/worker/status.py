@@ -58,7 +58,7 @@ async def read_status(settings: Settings) -> Status:
         await check_topics_exist(settings)
         position = await check_position(settings.topics, store, await read_position(settings))
         last_seq, pending_sagas = await store.last_event_seq(), await store.count_pending_sagas()
-        stuck = tuple(await store.list_stuck())
+        reported = await store.list_stuck()
         epochs = {claim.partition: claim.epoch for claim in await store.list_partitions()}
     async with open_admin(settings) as admin, kafka_call("describe the consumer group"):
         workers = await _read_workers(admin, settings.topics.consumer_group)
@@ -70,7 +70,16 @@ async def read_status(settings: Settings) -> Status:
     )
     lag = sum(partition.lag for partition in partitions)
     relay_lag = last_seq - position.seq
+    stuck = tuple(command for command in reported if not _is_answered(command, offsets))
     return Status(workers, partitions, lag, last_seq, position.seq, relay_lag, pending_sagas, stuck)
+
+
+def _is_answered(command: StuckCommand, offsets: dict[int, tuple[int, int]]) -> bool:
+    """A report is not fenced, so a worker that wakes late can make one that nobody would withdraw."""
+    if command.partition is None or command.offset is None:
+        return False
+    committed, _ = offsets.get(command.partition, (0, 0))
+    return command.offset < committed
 
 
 async def _read_workers(admin: AIOKafkaAdminClient, group: str) -> tuple[WorkerStatus, ...]:

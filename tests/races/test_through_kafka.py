@@ -1,5 +1,6 @@
-"""The same races at once, through Kafka and three worker processes, with random keys."""
+"""The same races at once, through Kafka and worker processes, with random keys."""
 
+import asyncio
 import json
 import random
 from collections import Counter
@@ -16,7 +17,7 @@ from kuatia_core import (
 )
 from kuatia_stream import Ledger, PostgresStore
 from kuatia_topics import encode_command
-from tests.deployment import Deployment, wait_until
+from tests.deployment import PATIENCE_S, Deployment, wait_until
 from tests.races.arena import check_aftermath
 from tests.races.commands import BANK, USD, codes, deposit, new_id, pay
 
@@ -38,6 +39,57 @@ async def test_races_between_workers(kuatia_settings, kuatia_database_url, tmp_p
             check_balances(await deployment.balances(), receipts)
             await check_no_credit_follows_a_freeze(ledger)
         await deployment.wait_until_idle()
+    await check_aftermath(kuatia_database_url)
+
+
+async def test_eight_workers_and_a_library_caller_that_fight_over_three_accounts_all_finish(
+    kuatia_settings, kuatia_database_url, tmp_path
+):
+    floors, chance = {A: 0, B: 0, BORROWER: -25}, random.Random(1)
+    payments = {}
+
+    def draw():
+        (payer, payee), amount = chance.sample([*floors], 2), chance.randint(1, 80)
+        command = pay(payer, payee, amount)
+        payments[command.command_id] = payer, payee, amount
+        return command
+
+    async with Deployment(kuatia_settings, tmp_path) as deployment:
+        await deployment.initialise(partitions=8)
+        async with await PostgresStore.connect(kuatia_database_url) as store:
+            ledger = Ledger(store)
+            await open_accounts(ledger)
+            # Small batches, so that each worker must win many times.
+            workers = await deployment.start_workers(8, batch_size_max=10)
+            records = [(chance.randbytes(4), encode_command(draw()), ()) for _ in range(1200)]
+            async with deployment.following(deployment.topics.receipts) as answers:
+
+                async def call_until_all_are_answered():
+                    calls = []
+                    while len(answers) < len(records):
+                        calls.append((await ledger.execute([draw()]), len(answers)))
+                    return calls
+
+                await deployment.send(records, partition=None)
+                calls = await asyncio.wait_for(call_until_all_are_answered(), PATIENCE_S)
+            await deployment.wait_until_idle()
+            lowest = {id: min([each.balance async for each in ledger.iter_history(id)]) for id in floors}
+        balances = await deployment.balances()
+
+    receipts = [json.loads(answer.value) for answer in answers]
+    results = dict(zip([receipt["command_id"] for receipt in receipts], verdicts(receipts), strict=True))
+    results |= {outcomes[0].command_id: codes(outcomes)[0] for outcomes, _ in calls}
+    assert results.keys() == payments.keys()
+    assert set(results.values()) == {"committed", "insufficient_funds", "overdraft_exceeded"}
+    assert {receipt["partition"] for receipt in receipts} == set(range(8))
+    assert sum(0 < answered < len(records) for _, answered in calls) >= 3, "the library caller was starved"
+    assert [each.logged("backing off") + each.logged("a batch failed") for each in workers] == [[]] * 8
+    expected = Counter({A: 100, B: 100})
+    for command_id, (payer, payee, amount) in payments.items():
+        if results[command_id] == "committed":
+            expected.update({payer: -amount, payee: amount})
+    assert {id: balances[id] for id in floors} == dict(expected)
+    assert all(lowest[id] >= floor for id, floor in floors.items()), lowest
     await check_aftermath(kuatia_database_url)
 
 

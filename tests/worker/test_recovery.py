@@ -13,9 +13,11 @@ from kuatia_stream.audit import audit
 from kuatia_stream.kafka import open_admin
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.postgres.batches import LOG_LOCK_KEY
+from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.worker import read_status
 from tests.database_proxy import proxy_for
-from tests.deployment import USD, deposit, open_account, pay, wait_until
+from tests.deployment import PATIENCE_S, USD, deposit, open_account, pay, wait_until
 
 OPENING = [open_account(1), open_account(2), open_account(99, "external"), deposit("fund", 1, 100)]
 RESERVED = "SELECT owner, value FROM kuatia.postings WHERE reservation IS NOT NULL AND NOT spent"
@@ -23,10 +25,19 @@ BLOCKED = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() A
 
 
 async def hold_up_finalize(deployment):
-    """Lock the payee's row, which reserve does not need and finalize does. Roll back to let go."""
+    """Take the log's lock, which reserve does not need and finalize does. Roll back to let go."""
     connection = await deployment.connect()
-    await connection.execute("BEGIN; SELECT FROM kuatia.accounts WHERE id = 2 FOR UPDATE")
+    await connection.execute(f"BEGIN; SELECT pg_advisory_xact_lock({LOG_LOCK_KEY})")
     return connection
+
+
+async def wait_until_finalize_is_abandoned(deployment):
+    """Until PostgreSQL notices that a client has gone, its finalize could still commit."""
+
+    async def abandoned():
+        return not await deployment.query(BLOCKED)
+
+    await wait_until(abandoned, "PostgreSQL to notice the death")
 
 
 async def wait_between_reserve_and_finalize(deployment):
@@ -50,6 +61,8 @@ async def test_a_worker_killed_between_reserve_and_finalize_is_recovered_by_anot
     await wait_between_reserve_and_finalize(deployment)
 
     doomed.kill()
+    await wait_until_finalize_is_abandoned(deployment)
+    assert await deployment.query(RESERVED) == [(1, 100)]
     await lock.execute("ROLLBACK")
     (heir,) = await deployment.start_workers()
     await deployment.wait_until_idle()
@@ -62,6 +75,29 @@ async def test_a_worker_killed_between_reserve_and_finalize_is_recovered_by_anot
     events = await deployment.read_json(deployment.topics.events)
     assert [event.get("transfer_id") for event in events].count(receipt["transfer_id"]) == 1
     await assert_paid_once(deployment)
+
+
+async def test_a_worker_frozen_while_its_finalize_runs_in_the_server_holds_up_nobody(deployment):
+    # No timeout may come to the rescue: this one outlasts the test's patience.
+    workers = await deployment.start_workers(2, kafka_session_timeout_ms=2000 * PATIENCE_S)
+    await deployment.run(OPENING)
+    owners = [each.worker for each in (await read_status(deployment.settings)).partitions]
+    (frozen,) = [worker for worker in workers if worker.name == owners[0] != owners[1]]
+    lock = await hold_up_finalize(deployment)
+    await deployment.send([pay("under-way", 1, 2, 30)])
+    await wait_between_reserve_and_finalize(deployment)
+
+    frozen.freeze()
+    await lock.execute("ROLLBACK")
+    (receipt,) = await deployment.run([pay("the-rest", 1, 2, 70)], partition=1)
+
+    assert receipt["status"] == "committed"
+    assert await deployment.balances() == {1: 0, 2: 100, 99: -100}
+    frozen.resume()
+    await deployment.wait_until_idle()
+    receipts = await deployment.read_json(deployment.topics.receipts)
+    (receipt,) = [each for each in receipts if each["command_id"] == "under-way"]
+    assert (receipt["status"], receipt["duplicate"]) == ("committed", False)
 
 
 async def test_a_worker_gives_up_partitions_and_stops_while_the_ledger_waits(deployment):
@@ -88,6 +124,7 @@ async def test_the_saga_of_a_library_caller_that_died_is_finished_once_its_lease
         await wait_between_reserve_and_finalize(funded)
         caller.cancel()
         await asyncio.wait([caller])
+    await wait_until_finalize_is_abandoned(funded)
     await lock.execute("ROLLBACK")
 
     await funded.wait_for_records(funded.topics.events, 5)
@@ -95,15 +132,23 @@ async def test_the_saga_of_a_library_caller_that_died_is_finished_once_its_lease
     await assert_paid_once(funded)
 
 
-async def test_a_client_frozen_after_preparing_a_statement_loses_its_locks(deployment):
+@pytest.mark.parametrize(
+    "locking",
+    ["SELECT FROM kuatia.event_counter FOR UPDATE", queries("session")["lock_creation"]],
+    ids=["a row", "lock_creation"],
+)
+async def test_a_client_frozen_after_preparing_a_statement_loses_its_locks(deployment, locking):
+    """A batch never waits for its client, but a unit of work on the store's primitives does."""
     async with deployment.worker_task(kafka_session_timeout_ms=2000):
         await deployment.run(OPENING)
-        frozen = await hold_up_finalize(deployment)
+        frozen = await deployment.connect()
+        await frozen.execute(f"BEGIN; {locking}")
         await frozen.execute("SET application_name = 'kuatia-stream'")
         await frozen.prepare("SELECT $1::integer")  # the server now waits for the rest, and is not idle
 
         await deployment.run([pay("behind-the-frozen", 1, 2, 30)])
 
+    assert frozen.is_closed()
     await assert_paid_once(deployment)
 
 
