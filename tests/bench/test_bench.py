@@ -103,6 +103,12 @@ async def test_round_trips_are_counted_over_the_workers_batches(kuatia_settings)
         assert counted.per_batch >= 2  # reserve and finalize
 
 
+async def test_a_part_of_each_real_batch_is_seen_under_the_lock(kuatia_settings):
+    figures = (await figures_of(kuatia_settings, "serial-share"))["serial-share"]
+
+    assert 0 < figures.share < 1
+
+
 async def test_the_serial_share_is_the_time_under_the_lock(kuatia_settings, monkeypatch):
     connect, execute, urls = PostgresStore.connect, Ledger.execute, []
 
@@ -116,7 +122,7 @@ async def test_the_serial_share_is_the_time_under_the_lock(kuatia_settings, monk
             await connection.execute("SELECT pg_advisory_xact_lock($1), pg_sleep(0.2)", UNUSED_LOCK_KEY)
         return outcomes
 
-    monkeypatch.setattr(serial_share, "LOCK_KEY", UNUSED_LOCK_KEY)
+    monkeypatch.setattr(serial_share, "LOG_LOCK_KEY", UNUSED_LOCK_KEY)
     monkeypatch.setattr(PostgresStore, "connect", connect_and_note)
     monkeypatch.setattr(Ledger, "execute", execute_then_lock)
 
@@ -128,7 +134,7 @@ async def test_the_serial_share_is_the_time_under_the_lock(kuatia_settings, monk
 
 
 async def test_the_serial_share_fails_if_the_lock_is_never_seen(kuatia_settings, monkeypatch):
-    monkeypatch.setattr(serial_share, "LOCK_KEY", UNUSED_LOCK_KEY)
+    monkeypatch.setattr(serial_share, "LOG_LOCK_KEY", UNUSED_LOCK_KEY)
 
     with pytest.raises(InvariantBroken, match=f"seen to hold the advisory lock {UNUSED_LOCK_KEY}"):
         await figures_of(kuatia_settings, "serial-share")

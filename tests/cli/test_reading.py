@@ -216,14 +216,13 @@ def test_output_survives_an_ascii_terminal(kuatia):
 
 
 def test_sagas_lists_a_pending_record(kuatia):
-    async def on_store(action):
-        async with await PostgresStore.connect(kuatia.settings.require_database_url()) as store:
-            await action(store)
-
     saga = PendingSaga(-17, requests=(Request.of(Commit("slow", Transfer())),))
-    asyncio.run(on_store(lambda store: store.save_saga(saga, lease_ms=600_000)))
-    listed, table = kuatia.ok("sagas --json").json_lines, kuatia.ok("sagas").rows
-    asyncio.run(on_store(lambda store: store.delete_saga(-17)))
+    with asyncio.Runner() as runner:  # a record lapses with the connection that stored it
+        store = runner.run(PostgresStore.connect(kuatia.settings.require_database_url()))
+        runner.run(store.save_saga(saga, lease_ms=600_000))
+        listed, table = kuatia.ok("sagas --json").json_lines, kuatia.ok("sagas").rows
+        runner.run(store.delete_saga(-17))
+        runner.run(store.close())
 
     assert [(each["reservation"], each["command_ids"], each["expired"]) for each in listed] == [
         ("-17", ["slow"], False)

@@ -1,6 +1,7 @@
 """The long version of the fault tests: one ledger, one fault after another, and one check at the end.
 
-The seed fixes the commands and the order of the faults, but not the moments at which they strike.
+The seed fixes the order of the faults, but not the moments at which they strike. The commands depend on
+those too, since a refund names a transfer that has been answered.
 """
 
 import argparse
@@ -55,7 +56,7 @@ async def run(stack, folder, options):
             struck = time.monotonic()
             await fault(trial)
             took_s = time.monotonic() - struck
-            print(f"{number:3} {fault.__name__:32} {took_s:5.1f} s {len(commands):9,} commands", flush=True)
+            print(f"{number:3} {fault.__name__:42} {took_s:5.1f} s {len(commands):9,} commands", flush=True)
             share = options.commands * number / options.faults
             await wait_until(lambda share=share: len(commands) >= share, "more commands", timeout_s=600)
         evidence = await trial.evidence()

@@ -2,12 +2,16 @@
 
 import json
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kuatia_stream.audit import audit
 from kuatia_stream.store.postgres import PostgresStore
 
 _RESERVED = "SELECT count(*) FROM kuatia.postings WHERE reservation IS NOT NULL AND NOT spent"
+_PARTS = r"""
+SELECT encode(transfer_id, 'hex'), split_part(key, E'\x1f', 1) FROM kuatia.outcomes
+WHERE transfer_id IS NOT NULL AND strpos(key, E'\x1f') > 1
+"""
 
 
 @dataclass
@@ -22,6 +26,8 @@ class Evidence:
     balances: dict
     reserved_postings: int
     audit_faults: tuple
+    parts: dict = field(default_factory=dict)
+    """The command of each transfer that was a step of one. No receipt names the steps that were undone."""
 
     @classmethod
     async def gather(cls, deployment, commands):
@@ -38,7 +44,8 @@ class Evidence:
             report = await audit(store)
         ((reserved,),) = await deployment.query(_RESERVED)
         receipts = await deployment.read_json(topics.receipts)
-        return cls(commands, records, receipts, events, await deployment.balances(), reserved, report.faults)
+        balances, parts = await deployment.balances(), dict(await deployment.query(_PARTS))
+        return cls(commands, records, receipts, events, balances, reserved, report.faults, parts)
 
     @property
     def log(self):
@@ -62,7 +69,7 @@ class Evidence:
             copies[receipt["command_id"]].append(receipt)
         for command_id in self.commands:
             outcomes = {
-                json.dumps([r["status"], r.get("transfer_id"), r.get("error")]) for r in copies[command_id]
+                json.dumps([r["status"], _transfers_of(r), r.get("error")]) for r in copies[command_id]
             }
             if len(outcomes) != 1:
                 yield f"{command_id} has {len(outcomes)} outcomes: {outcomes}"
@@ -83,18 +90,38 @@ class Evidence:
                 yield f"seq does not rise in partition {partition}"
 
     def _of_effects(self):
-        promised = {
-            receipt["transfer_id"]: _deltas_of(self.commands[receipt["command_id"]])
-            for receipt in self.receipts
-            if "transfer_id" in receipt
-        }
+        promised = self._promised()
+        failed = {r["command_id"] for r in self.receipts if r["status"] == "rejected"}
+        undone = {command_id: Counter() for command_id in failed if "steps" in self.commands[command_id]}
         for event in self.log:
             if event["type"] == "transfer_committed":
                 deltas = {int(delta["account"]): int(delta["amount"]) for delta in event["deltas"]}
-                if promised.pop(event["transfer_id"], None) != deltas:
+                saga = self.parts.get(event["transfer_id"])
+                if saga in undone and event["transfer_id"] not in promised:
+                    undone[saga].update(deltas)
+                elif promised.pop(event["transfer_id"], None) != deltas:
                     yield f"event {event['seq']} moves money that no receipt accounts for"
         for transfer_id in promised:
             yield f"transfer {transfer_id} has a receipt and no event"
+        for saga, net in undone.items():
+            if any(net.values()):
+                yield f"{saga} failed and was not undone: {dict(net)}"
+
+    def _promised(self):
+        """The deltas of each transfer that a receipt names."""
+        promised, refunded = {}, {}
+        for receipt in self.receipts:
+            command = self.commands[receipt["command_id"]]
+            if command["type"] == "reverse":
+                refunded |= dict.fromkeys(_transfers_of(receipt), command["transfer_id"])
+            elif transfers := _transfers_of(receipt):
+                movements = command.get("movements") or command["steps"]
+                if receipt["status"] == "rejected":  # the first steps could not be undone
+                    movements = movements[: len(transfers)]
+                promised |= zip(transfers, map(_deltas_of, movements), strict=True)
+        for refund, original in refunded.items():
+            promised[refund] = {account: -amount for account, amount in promised[original].items()}
+        return promised
 
     def _of_balances(self):
         policies = {
@@ -111,11 +138,18 @@ class Evidence:
             yield "the events do not add up to the stored balances"
 
 
+def _transfers_of(receipt):
+    if "transfer_id" in receipt:
+        return [receipt["transfer_id"]]
+    return receipt.get("transfer_ids") or receipt.get("error", {}).get("transfer_ids", [])
+
+
 def _is_truly_short(error):
+    if error["code"] == "compensation_failed":  # another command spent what a step had delivered
+        return _is_truly_short(error["original"]) and _is_truly_short(error["compensation"])
     return error["code"] == "insufficient_funds" and int(error["available"]) < int(error["requested"])
 
 
-def _deltas_of(command):
-    (movement,) = command["movements"]
+def _deltas_of(movement):
     amount = int(movement["amount"])
     return {int(movement.get("from") or movement["external"]): -amount, int(movement["to"]): amount}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.deployment import deposit, open_account, pay
+from tests.deployment import deposit, open_account, pay, refund, saga
 from tests.faults.evidence import Evidence
 
 
@@ -16,6 +16,13 @@ def sound_evidence():
         return {"seq": seq, "type": "transfer_committed", "transfer_id": transfer_id, "deltas": deltas}
 
     commands = [open_account(1), open_account(99, "external"), deposit("in", 1, 50), pay("out", 1, 99, 20)]
+    commands += [
+        refund("back", "b"),
+        saga("round", pay("", 1, 99, 5), deposit("", 1, 5)),
+        saga("failed", pay("", 1, 99, 3), pay("", 1, 99, 900)),
+    ]
+    short = {"code": "insufficient_funds", "available": "47", "requested": "900"}
+    gains = {"a": 50, "b": -20, "back": 20, "there": -5, "home": 5, "tried": -3, "undone": 3}
     return Evidence(
         commands={command["command_id"]: command for command in commands},
         records={(0, offset): command["command_id"] for offset, command in enumerate(commands)},
@@ -23,18 +30,22 @@ def sound_evidence():
             receipt(0, "open-1"),
             receipt(1, "open-99"),
             receipt(2, "in", transfer_id="a"),
+            receipt(4, "back", transfer_id="back"),
+            receipt(5, "round", transfer_ids=["there", "home"]),
+            receipt(6, "failed", status="rejected", error=short),
             receipt(3, "out", transfer_id="b"),
             receipt(3, "out", transfer_id="b", duplicate=True),
         ],
-        events={0: [moved(1, "a", {1: 50, 99: -50}), moved(2, "b", {1: -20, 99: 20})]},
-        balances={1: 30, 99: -30},
+        events={0: [moved(seq, id, {1: gain, 99: -gain}) for seq, (id, gain) in enumerate(gains.items(), 1)]},
+        balances={1: 50, 99: -50},
         reserved_postings=0,
         audit_faults=(),
+        parts={"there": "round", "home": "round", "tried": "failed", "undone": "failed"},
     )
 
 
 def swap_the_events(evidence):
-    first, second = evidence.events[0]
+    first, second, *_ = evidence.events[0]
     first["seq"], second["seq"] = 2, 1
 
 
@@ -46,9 +57,13 @@ DAMAGE = {
     "without reason": lambda evidence: evidence.receipts[0].update(
         status="rejected", error={"code": "other"}
     ),
-    "repeated [2]": lambda evidence: evidence.events[0].append(evidence.events[0][-1]),
+    "repeated [2]": lambda evidence: evidence.events[0].append(evidence.events[0][1]),
     "missing [1]": lambda evidence: evidence.events[0].pop(0),
-    "a receipt and no event": lambda evidence: evidence.events[0].pop(),
+    "a receipt and no event": lambda evidence: evidence.events[0].pop(1),
+    "was not undone": lambda evidence: evidence.events[0].pop(),
+    "event 3 moves money": lambda evidence: evidence.commands.update(back=refund("back", "a")),
+    "event 4 moves money": lambda evidence: evidence.commands["round"]["steps"].reverse(),
+    "event 6 moves money": lambda evidence: evidence.parts.update(tried="round"),
     "does not rise": lambda evidence: evidence.events[0].reverse(),
     "no receipt accounts for": lambda evidence: evidence.commands.update(out=pay("out", 1, 99, 21)),
     "overdraws": swap_the_events,

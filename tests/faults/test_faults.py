@@ -7,6 +7,7 @@ import pytest
 import pytest_asyncio
 
 from kuatia_stream.local import LocalStack
+from tests.deployment import wait_until
 from tests.faults.trial import FAULTS, running_trial
 
 
@@ -26,3 +27,15 @@ async def test_every_promise_holds_through(fault, trial):
     await fault(trial)
 
     assert (await trial.evidence()).faults() == []
+
+
+@pytest.mark.asyncio(loop_scope="module")
+async def test_the_traffic_has_each_kind_of_command_and_sagas_that_are_undone(trial):
+    async def has_all():
+        evidence = await trial.evidence()
+        undone = {*evidence.parts.values()} & {r["command_id"] for r in evidence.receipts if "error" in r}
+        drawn = [r for r in evidence.receipts if r["command_id"].startswith("command-") and "error" not in r]
+        kinds = {evidence.commands[receipt["command_id"]]["type"] for receipt in drawn}
+        return undone and kinds == {"commit", "saga", "reverse", "create_account"}
+
+    assert await wait_until(has_all, "each kind of command", interval_s=2)

@@ -3,10 +3,11 @@
 import asyncio
 import json
 import time
+from collections import deque
 from contextlib import asynccontextmanager, suppress
 
 from kuatia_stream.kafka import BulkSender, KafkaUnavailable, open_consumer, open_producer
-from tests.deployment import deposit, open_account, pay, wait_until
+from tests.deployment import deposit, open_account, pay, refund, saga, wait_until
 
 ACCOUNTS = range(1, 41)
 EXTERNAL = 99
@@ -14,7 +15,10 @@ _TICK_S = 0.05
 
 
 class Traffic:
-    """Payments at random, some beyond the payer's means, some sent twice, under keys that mean nothing."""
+    """Payments, deposits, sagas, refunds and new accounts at random, under keys that mean nothing.
+
+    Some are beyond the payer's means, and some are sent twice.
+    """
 
     def __init__(self, deployment, random, per_second):
         self.per_second = per_second
@@ -24,6 +28,9 @@ class Traffic:
         self._random = random
         self._sent_at = {}
         self._answers = []
+        self._answered = set()
+        self._refundable = deque(maxlen=100)
+        self._newest_account = ACCOUNTS[0]
         self._stopping = False
         self._tasks = []
 
@@ -90,13 +97,34 @@ class Traffic:
 
     def _next_command(self):
         command_id = f"command-{len(self.commands)}"
-        payer, payee = self._random.sample(ACCOUNTS, 2)
-        if self._random.random() < 0.05:
-            command = deposit(command_id, payee, self._random.randint(1, 50), EXTERNAL)
-        else:
-            command = pay(command_id, payer, payee, self._random.randint(1, 200))
+        command = self._draw(command_id) | {"command_id": command_id}
         self.commands[command_id], self._sent_at[command_id] = command, time.monotonic()
         return command
+
+    def _draw(self, command_id):
+        payer, payee, third = self._random.sample(ACCOUNTS, 3)
+        amount, kind = self._random.randint(1, 200), self._random.random()
+        if kind < 0.02:
+            return open_account(EXTERNAL + len(self.commands))
+        if kind < 0.07:
+            to = self._newest_account if kind < 0.03 else payee
+            return deposit(command_id, to, self._random.randint(1, 50), EXTERNAL)
+        if kind < 0.10 and self._refundable:
+            return refund(command_id, self._refundable.pop())
+        if kind < 0.15:  # the second step often fails, and the first is then undone
+            onward = pay("", payee, third, self._random.randint(1, 600))
+            return saga(command_id, pay("", payer, payee, amount), onward)
+        return pay(command_id, payer, payee, amount)
+
+    def _note(self, receipt):
+        """Partitions keep no order between them, so a command builds only on what has been answered."""
+        command = self.commands[receipt["command_id"]]
+        if receipt["status"] == "committed" and command["command_id"] not in self._answered:
+            self._answered.add(command["command_id"])
+            if command["type"] == "commit":
+                self._refundable.append(receipt["transfer_id"])
+            elif command["type"] == "create_account":
+                self._newest_account = int(command["account"]["id"])
 
     async def _keep_reading(self):
         """The consumer waits out the broker's absence by itself."""
@@ -105,3 +133,4 @@ class Traffic:
                 receipt = json.loads(record.value)
                 if sent_at := self._sent_at.get(receipt["command_id"]):
                     self._answers.append((receipt["partition"], sent_at, time.monotonic()))
+                    self._note(receipt)

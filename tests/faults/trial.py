@@ -20,9 +20,19 @@ from tests.deployment import Deployment, wait_until
 from tests.faults.evidence import Evidence
 from tests.faults.traffic import Traffic
 
-_WRITING = (
-    "SELECT client_port FROM pg_stat_activity WHERE state = 'idle in transaction' AND backend_xid IS NOT NULL"
-)
+# The batches that hold postings for a client, given by its ports, of which no statement is running.
+_RESERVED_BY = """
+WITH own AS (SELECT pid, state FROM pg_stat_activity WHERE client_port = ANY($1))
+SELECT reservation FROM kuatia.pending_sagas AS batch
+WHERE backend IN (SELECT pid FROM own)
+    AND EXISTS (SELECT FROM kuatia.postings WHERE reservation = batch.reservation)
+    AND NOT EXISTS (SELECT FROM own WHERE state = 'active')
+"""
+_LOCKS_OF = "SELECT locktype FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE client_port = ANY($1)"
+_STILL_HELD = """
+SELECT FROM kuatia.pending_sagas WHERE reservation = $1
+UNION ALL SELECT FROM kuatia.postings WHERE reservation = $1
+"""
 _SETTLE_S = 0.05  # for requests that a frozen worker had already sent
 
 
@@ -71,16 +81,19 @@ class Trial:
         worker.freeze()
         await self._outlast(worker)
 
-    async def freeze_worker_in_a_transaction(self):
-        worker = self._any_worker()
+    async def freeze_worker_between_reserve_and_finalize(self):
+        worker, query = self._any_worker(), self.deployment.query
 
-        async def holds_locks():
-            ports = {
-                connection.laddr.port for connection in psutil.Process(worker.pid).net_connections("tcp")
-            }
-            return ports & {port for (port,) in await self.deployment.query(_WRITING)}
+        def ports():
+            return [each.laddr.port for each in psutil.Process(worker.pid).net_connections("tcp")]
 
-        await self._freeze_when(worker, holds_locks)
+        ((reservation,),) = await self._freeze_when(worker, lambda: query(_RESERVED_BY, ports()))
+        assert await query(_LOCKS_OF, ports()) == []
+
+        async def released():
+            return not await query(_STILL_HELD, reservation)
+
+        await wait_until(released, "the other worker to finish the batch")
         await self._outlast(worker)
 
     async def kill_relay_in_a_transaction(self):
@@ -168,13 +181,13 @@ class Trial:
         async def caught():
             worker.freeze()
             await asyncio.sleep(_SETTLE_S)
-            if await condition():
-                return True
+            if found := await condition():
+                return found
             worker.resume()
             await asyncio.sleep(self._random.uniform(0.01, 0.1))
             return False
 
-        await wait_until(caught, "the moment to freeze", interval_s=0)
+        return await wait_until(caught, "the moment to freeze", interval_s=0)
 
     async def _freeze_relay_in_a_transaction(self):
         settings = self.deployment.settings
@@ -224,7 +237,7 @@ class Trial:
 FAULTS = (
     Trial.kill_worker,
     Trial.freeze_worker,
-    Trial.freeze_worker_in_a_transaction,
+    Trial.freeze_worker_between_reserve_and_finalize,
     Trial.kill_relay_in_a_transaction,
     Trial.freeze_relay_in_a_transaction,
     Trial.scale_from_one_to_four_and_back,

@@ -29,7 +29,8 @@ async def test_a_failing_saga_is_undone_though_its_worker_is_killed_at_each_step
     kuatia_settings, kuatia_database_url, tmp_path
 ):
     command = RunSaga("flow", (deposit(ALICE, 100), pay(ALICE, BOB, 60), withdraw(BOB, 61)))
-    settings = with_changes(kuatia_settings, kafka_session_timeout_ms=1500)
+    # In a larger batch the steps would commit together, with no moment between them.
+    settings = with_changes(kuatia_settings, kafka_session_timeout_ms=1500, batch_size_max=1)
     async with Deployment(settings, tmp_path) as deployment:
         await deployment.initialise(partitions=1)
         async with await PostgresStore.connect(kuatia_database_url) as store:
