@@ -51,7 +51,8 @@ SELECT partition, epoch FROM kuatia.partitions WHERE partition = ANY($1::integer
 
 -- name: lock_creation
 -- The functions that write a batch all share this lock.
-SELECT pg_advisory_xact_lock(30246883933380963);
+-- It takes a transaction id too, since `take_pulse` only ends a frozen client that has one.
+SELECT pg_current_xact_id()::text, pg_advisory_xact_lock(30246883933380963);
 
 -- name: list_partitions
 SELECT partition, epoch, worker, (date_part('epoch', claimed_at) * 1000)::bigint
