@@ -25,13 +25,14 @@ from kuatia_stream.store.records import (
 _log = logging.getLogger(__name__)
 
 _STUCK_LEASE_MS_MIN = 5_000
+_CAUSE_LENGTH_MAX = 2_000
 
 
 class Stuck(LedgerError):
     """A command failed by itself, again and again, while the store was answering."""
 
     def __init__(self, command_id: str, cause: Exception) -> None:
-        self.report = StuckCommand(command_id, f"{type(cause).__name__}: {cause}")
+        self.report = StuckCommand(command_id, f"{type(cause).__name__}: {cause}"[:_CAUSE_LENGTH_MAX])
         super().__init__(f"command {command_id!r} keeps failing: {self.report.cause}")
 
 
@@ -79,8 +80,8 @@ class CommitPath:
                 recovered += await self._take_over(head.reservation)
         return recovered
 
-    async def _wait_for(self, reservation: ReservationId) -> None:
-        """Until that batch has ended, by our hand if it has lost its owner. We hold nothing meanwhile."""
+    async def _wait_for(self, reservation: ReservationId, waiting: Lane) -> None:
+        """Until that batch has ended, by our hand if it has lost its owner. We hold no posting meanwhile."""
         delay_s = POLL_MIN_S
         while True:
             await asyncio.sleep(delay_s)
@@ -88,6 +89,7 @@ class CommitPath:
             if reservation not in heads:
                 return
             if _is_open_to_all(heads[reservation]):
+                await waiting.leave_queue()  # or that batch's commands would queue behind it
                 await self._take_over(reservation)
                 return
             delay_s = min(2 * delay_s, POLL_MAX_S)

@@ -32,7 +32,7 @@ class Lane:
         context: CommitContext,
         requests: Sequence[Request],
         fence: Fence,
-        wait_for: Callable[[ReservationId], Awaitable[None]],
+        wait_for: Callable[[ReservationId, "Lane"], Awaitable[None]],
         *,
         plans_ahead: bool = True,
         retries: bool = True,
@@ -72,6 +72,7 @@ class Lane:
             await self._unfinished.compensate()
         else:
             await self._context.store.count_pending_sagas()
+        await self.leave_queue()
 
     def _from(self, start: int) -> Sequence[Request]:
         return self._requests[start : start + self._size]
@@ -134,7 +135,7 @@ class Lane:
             self._turn = Turn(self._turn.holder, plan.facts.versions, True)
             await self._wait_for_turn()
         if blocked_by is not None:
-            await self._wait_for(blocked_by)
+            await self._wait_for(blocked_by, self)
 
     async def _wait_for_turn(self) -> None:
         self._is_queued, delay_s = True, POLL_MIN_S
