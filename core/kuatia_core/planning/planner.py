@@ -41,7 +41,7 @@ def plan_batch(
             deciding = HANDLERS[type(request.action)].answer(request, draft)
         try:
             while isinstance(wanted := next(deciding), Needs):
-                if (outcomes or writes) and (state.is_full or draft.work > WORK_MAX):
+                if (outcomes or writes) and (draft.work > WORK_MAX or not state.has_room_for(wanted)):
                     break
                 draft.work += _WORK_OF_A_READ
                 yield wanted
@@ -74,7 +74,8 @@ def _those_that_fit(requests: Sequence[Request]) -> Sequence[Request]:
 
 
 def _load_and_answer(request: Request, draft: Draft) -> Deciding[Outcome]:
-    yield from load_for(request, draft)
+    if (request.fingerprint, draft.changes) not in draft.refusals:
+        yield from load_for(request, draft)
     return (yield from HANDLERS[type(request.action)].answer(request, draft))
 
 
@@ -86,12 +87,16 @@ def _read_ahead(requests: Sequence[Request], state: WorkingSet) -> Generator[Nee
     for reads in range(_READS_AHEAD_MAX):
         if reads < 2:  # by the third read, a handler only repeats its debits
             _ask_for_postings(needs, owed, state)
-        if state.is_full or not (lacking := state.lacking(needs)):
+        if state.is_full_of_bulk:  # the commands whose bulk did fit still need their postings
+            needs.books, needs.transfers, needs.whole_accounts = {}, {}, {}
+        if not (lacking := state.lacking(needs)) or not state.has_room_for(lacking):
             break
         yield lacking
         needs = Needs()
-        for request in unsettled:
-            if state.outcomes[request.key] is None and _size(needs) < POSTINGS_IN_MEMORY_MAX // 2:
+        # Thousands of commands may name one wide transfer. Asking for one of them is enough.
+        distinct = {each.fingerprint: each for each in unsettled if state.outcomes[each.key] is None}
+        for request in distinct.values():
+            if _size(needs) < POSTINGS_IN_MEMORY_MAX // 2:
                 HANDLERS[type(request.action)].foresee(request.action, state, needs)
         _ask_for_more_postings(needs, owed, state)
     return {request.key for request in unsettled}

@@ -44,9 +44,14 @@ class WorkingSet:
         self._bulk_bytes = 0
 
     @property
-    def is_full(self) -> bool:
-        """Whether the batch should end rather than read more."""
-        return self._bulk_bytes >= BULK_BYTES_MAX or len(self.postings) >= POSTINGS_IN_MEMORY_MAX
+    def is_full_of_bulk(self) -> bool:
+        return self._bulk_bytes >= BULK_BYTES_MAX
+
+    def has_room_for(self, needs: Needs) -> bool:
+        """If not, the batch should end rather than read them."""
+        if self.is_full_of_bulk and (needs.books or needs.transfers or needs.whole_accounts):
+            return False
+        return len(self.postings) < POSTINGS_IN_MEMORY_MAX
 
     def lacking(self, needs: Needs) -> Needs:
         """The part of `needs` that is not loaded yet."""
