@@ -84,7 +84,8 @@ class Rejection(LedgerError):
             return {"code": getattr(self, "code", "rejected"), "message": super().__str__()}
         attributes = self._attributes()
         readable = {
-            name: value.hex() if type(value) is bytes else value for name, value in attributes.items()
+            name: value.hex() if type(value) is bytes else _text_of(value)
+            for name, value in attributes.items()
         }
         details = {
             name: _SPELLINGS[name][0](value) for name, value in attributes.items() if value is not None
@@ -121,15 +122,21 @@ def _as_stored(failure: BaseException) -> Rejection | None:
     if not isinstance(failure, Rejection):
         return None
     try:
-        stored = Rejection.from_json(json.loads(json.dumps(failure.to_json(), allow_nan=False)))
-        return stored if isinstance(stored.to_json()["message"], str) else None
+        stored = _from_whole_json(json.loads(json.dumps(failure.to_json(), allow_nan=False)))
+        return stored if isinstance(failure, type(stored)) else None  # a borrowed code lacks the details
     except Exception:  # noqa: BLE001 - a user's subclass may fail in any way
         return None
 
 
-def _text_of(failure: BaseException) -> str:
+def _from_whole_json(error: Any) -> Rejection:
+    if not isinstance(error["message"], str):
+        raise TypeError("the message is not text")
+    return Rejection.from_json(error)
+
+
+def _text_of(value: object) -> str:
     try:
-        return str(failure)
+        return str(value)
     except Exception:  # noqa: BLE001 - as above
         return "(its text could not be read)"
 
@@ -331,6 +338,6 @@ def storable(failure: BaseException, step: int) -> Rejection:
 def step_error_from_json(error: Any) -> Rejection:
     """Like `Rejection.from_json`. A ledger of schema 1 may hold a user's own code, without its step."""
     try:
-        return Rejection.from_json(error)
+        return _from_whole_json(error)
     except (LookupError, TypeError, ValueError):
         return StepFailed(0, json.dumps(error))
