@@ -34,7 +34,7 @@ from kuatia_stream.ledger.checked_commands import CheckedCommands
 from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.ledger.preview import preview
 from kuatia_stream.ledger.reads import LedgerReads
-from kuatia_stream.ledger.sharing import SharedBatches
+from kuatia_stream.ledger.sharing import SharedBatches, rounds_alone
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import Fence
 
@@ -129,7 +129,8 @@ class Ledger(LedgerReads):
         checked = CheckedCommands(commands, self.store.money)
         if leading := checked.with_refusals([]):
             yield leading
-        async with aclosing(self._path.lane(checked.requests, fence or {}).rounds()) as rounds:
+        lane = self._path.lane(checked.requests, fence or {})
+        async with aclosing(lane.rounds() if fence else rounds_alone(lane)) as rounds:
             async for outcomes in rounds:
                 if outcomes:
                     yield checked.with_refusals(outcomes)

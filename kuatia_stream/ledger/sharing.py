@@ -2,14 +2,15 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field
 
-from kuatia_core import Outcome
+from kuatia_core import Internal, Outcome
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.ledger.lane import Lane
+from kuatia_stream.store.records import ValueRefused
 
 
 @dataclass(slots=True, eq=False)
@@ -48,7 +49,7 @@ class SharedBatches:
                 self._stop_if_abandoned()
                 raise
         if call.unanswered:
-            async for outcomes in self._path.lane(call.unanswered, {}).rounds():
+            async for outcomes in rounds_alone(self._path.lane(call.unanswered, {})):
                 call.outcomes += outcomes
         return call.outcomes
 
@@ -88,7 +89,7 @@ class SharedBatches:
         """One batch. The calls that it did not reach go back to the head of the queue."""
         lane = self._path.lane([each for call in calls for each in call.unanswered], {}, plans_ahead=False)
         try:
-            async with aclosing(lane.rounds()) as rounds:
+            async with aclosing(rounds_alone(lane) if len(calls) == 1 else lane.rounds()) as rounds:
                 outcomes = deque(await anext(rounds))
             await lane.leave_queue()  # a lane that must wait keeps its turn, but this one ends here
         except Exception:
@@ -104,6 +105,17 @@ class SharedBatches:
             if not call.unanswered:
                 _release(call)
         self._waiting.extendleft(reversed([call for call in calls if not call.released.done()]))
+
+
+async def rounds_alone(lane: Lane) -> AsyncGenerator[list[Outcome], None]:
+    """If the store refuses a batch and still answers, others must not wait out the batch's lease."""
+    try:
+        async with aclosing(lane.rounds()) as rounds:
+            async for outcomes in rounds:
+                yield outcomes
+    except (Internal, ValueRefused):
+        await _withdraws(lane)
+        raise
 
 
 async def _withdraws(lane: Lane) -> bool:
