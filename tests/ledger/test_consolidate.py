@@ -1,5 +1,3 @@
-from collections import Counter
-
 import pytest
 
 from kuatia_stream import (
@@ -10,7 +8,6 @@ from kuatia_stream import (
     CreateAccount,
     Envelope,
     InsufficientFunds,
-    Ledger,
     Movement,
     NewPosting,
     Receipt,
@@ -36,7 +33,7 @@ from tests.ledger.bank import (
     transfers,
     withdraw,
 )
-from tests.ledger.watched_store import WatchedStore
+from tests.ledger.watched_store import counting_calls
 from tests.stores import only_in_memory
 
 POSTINGS_MAX = 5_000
@@ -181,15 +178,6 @@ async def crowd_paid(ledger, size, times):
     return crowd, paid.transfer_id
 
 
-def counting_calls(ledger):
-    calls = Counter()
-
-    async def count(name):
-        calls[name] += 1
-
-    return Ledger(WatchedStore(ledger.store, count)), calls
-
-
 @only_in_memory
 async def test_many_payers_are_read_and_merged_together(ledger):
     crowd, _ = await crowd_paid(ledger, 600, times=10)
@@ -210,4 +198,4 @@ async def test_a_refund_reads_all_who_pay_it_together(ledger):
     await counted.reverse(paid, mode="value")
 
     assert await balances(ledger) == {}
-    assert calls["get_largest_postings"] == 2  # once to plan, and once more under the locks
+    assert calls["get_largest_postings"] == 1

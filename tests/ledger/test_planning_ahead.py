@@ -45,13 +45,19 @@ async def test_each_batch_spends_what_the_last_made_and_is_planned_only_once(sto
         calls[name] += 1
         await asyncio.sleep(0)
 
-    outcomes = await Ledger(WatchedStore(store, count), batch_size_max=1).execute(relay)
+    class CountingPlans(WatchedStore):
+        async def read_batch(self, needs):
+            calls["plans"] += bool(needs.outcomes)  # a plan looks its commands up once
+            return await super().read_batch(needs)
+
+    outcomes = await Ledger(CountingPlans(store, count), batch_size_max=1).execute(relay)
 
     in_one_batch = Ledger(InMemoryStore())
     await open_accounts(in_one_batch)
     assert outcomes == await in_one_batch.execute(relay)
     assert codes(outcomes) == [None] * len(relay)
-    assert (calls["get_books"], calls[END_OF_UNIT]) == (len(relay), 2 * len(relay))
+    assert [calls[name] for name in ("plans", "reserve_batch", "finalize_batch")] == [len(relay)] * 3
+    assert calls[END_OF_UNIT] == 2 * len(relay)
     await assert_sound(ledger)
 
 
@@ -92,7 +98,7 @@ async def test_no_planning_outlives_a_batch_that_fails(store):
         if asyncio.current_task() is not test:
             planning.set()
             await asyncio.Future()
-        if name == "save_saga":
+        if name == "reserve_batch":
             await planning.wait()
             raise LedgerError("no further")
 

@@ -42,7 +42,7 @@ async def test_a_refused_reversal_is_final_and_lists_what_stands(ledger):
         if name == END_OF_UNIT and await ledger.balance(BOB, USD):
             await ledger.freeze(BOB, command_id="freeze")
 
-    watched = Ledger(WatchedStore(ledger.store, freeze_bob_once_he_is_paid))
+    watched = Ledger(WatchedStore(ledger.store, freeze_bob_once_he_is_paid), batch_size_max=1)
     [outcome] = await watched.execute([flow("flow", 10)])
     await ledger.unfreeze(BOB)
     [again] = await ledger.execute([flow("flow", 10)])
@@ -60,6 +60,7 @@ COMPENSATING = (61, "insufficient_funds", {ALICE: [100, 40, 100, 0], BOB: [60, 0
 EITHER_WAY = pytest.mark.parametrize(
     ("withdrawn", "code", "statements"), [FORWARD, COMPENSATING], ids=["forward", "compensating"]
 )
+IN_ANY_BATCHES = pytest.mark.parametrize("size", [1, 2000], ids=["a batch for each part", "one batch"])
 
 
 async def running_balances(ledger, asset):
@@ -67,15 +68,17 @@ async def running_balances(ledger, asset):
 
 
 @EITHER_WAY
-async def test_a_crash_after_any_store_call_repeats_no_step(ledger, withdrawn, code, statements):
-    # A transaction that is cut short leaves nothing, so there one crash stands for all those within it.
-    names = {END_OF_UNIT, "save_outcomes"} if ledger.store.atomic else None
+@IN_ANY_BATCHES
+async def test_a_crash_after_any_store_call_repeats_no_step(ledger, withdrawn, code, statements, size):
+    # A statement that is cut short leaves nothing, so there one crash stands for all those within it.
+    names = {END_OF_UNIT} if ledger.store.atomic else None
     fence = await ledger.claim([0], "first")
 
     for number in count():
         command, crash = flow(f"flow-{number}", withdrawn, asset=number), FailAt(number, names=names)
+        doomed = Ledger(WatchedStore(ledger.store, crash), batch_size_max=size, lease_ms=HOUR_MS)
         with suppress(Crash):
-            await Ledger(WatchedStore(ledger.store, crash), lease_ms=HOUR_MS).execute([command], fence)
+            await doomed.execute([command], fence)
 
         fence = await ledger.claim([0], "next")
         await ledger.recover(fence)
@@ -86,15 +89,15 @@ async def test_a_crash_after_any_store_call_repeats_no_step(ledger, withdrawn, c
         assert len(outcome.transfer_ids or ()) == (0 if code else 3)
         if not crash.fired:
             break
-    assert number >= 12
+    assert number >= (12 if size == 1 else 2)
 
 
 @EITHER_WAY
-async def test_two_copies_at_once_take_each_step_once(ledger, withdrawn, code, statements):
+@IN_ANY_BATCHES
+async def test_two_copies_at_once_take_each_step_once(ledger, withdrawn, code, statements, size):
     def copy():
-        return Ledger(WatchedStore(ledger.store, lambda _: asyncio.sleep(0))).execute(
-            [flow("flow", withdrawn)]
-        )
+        yielding = WatchedStore(ledger.store, lambda _: asyncio.sleep(0))
+        return Ledger(yielding, batch_size_max=size).execute([flow("flow", withdrawn)])
 
     [one], [other] = await asyncio.gather(copy(), copy())
 
@@ -104,7 +107,7 @@ async def test_two_copies_at_once_take_each_step_once(ledger, withdrawn, code, s
 
 
 async def test_a_fault_of_the_process_is_never_a_saga_s_outcome(ledger):
-    short_of_memory = WatchedStore(ledger.store, FailAt(0, MemoryError, names={"get_largest_postings"}))
+    short_of_memory = WatchedStore(ledger.store, FailAt(0, MemoryError, names={"read_batch"}))
     with pytest.raises(MemoryError):
         await Ledger(short_of_memory).execute([flow("flow", 10)])
 

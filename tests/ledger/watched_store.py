@@ -1,9 +1,11 @@
 """A store that lets a test step in between any two of its calls."""
 
 import inspect
+from collections import Counter
 from contextlib import asynccontextmanager
 
 from kuatia_stream import Ledger
+from kuatia_stream.store.adapter import PrimitiveBatches
 
 END_OF_UNIT = "end of unit"
 
@@ -33,8 +35,8 @@ class _Watched:
         return call
 
 
-class WatchedStore(_Watched):
-    """Awaits `after(name)` once each call has taken effect, and `after(END_OF_UNIT)` once each unit has."""
+class WatchedPrimitives(_Watched):
+    """A wrapper as the first release knew them. It has no batch methods, so a ledger uses the adapter."""
 
     @asynccontextmanager
     async def unit_of_work(self):
@@ -47,6 +49,63 @@ class WatchedStore(_Watched):
         except _RollBack:
             raise Crash from None
         await self._after(END_OF_UNIT)
+
+
+class WatchedStore(WatchedPrimitives):
+    """Awaits `after(name)` once each call has taken effect, and `after(END_OF_UNIT)` once each unit has.
+
+    It keeps a store on its own path. In PostgreSQL each batch method that writes is one unit.
+    """
+
+    def __init__(self, target, after):
+        super().__init__(target, after)
+        self._is_native = hasattr(type(target), "finalize_batch")
+        self._batches = target if self._is_native else PrimitiveBatches(self)
+
+    async def read_batch(self, needs):
+        return await self._watch("read_batch", self._batches.read_batch(needs))
+
+    async def reserve_batch(self, *arguments):
+        return await self._unit("reserve_batch", self._batches.reserve_batch(*arguments))
+
+    async def finalize_batch(self, *arguments):
+        return await self._unit("finalize_batch", self._batches.finalize_batch(*arguments))
+
+    async def release_batch(self, record, **options):
+        return await self._unit("release_batch", self._batches.release_batch(record, **options))
+
+    async def take_turn(self, turn):
+        return await self._watch("take_turn", self._batches.take_turn(turn))
+
+    async def end_turn(self, turn):
+        return await self._watch("end_turn", self._batches.end_turn(turn))
+
+    async def report_stuck(self, stuck):
+        return await self._watch("report_stuck", self._batches.report_stuck(stuck))
+
+    async def forget_stuck(self, command_id):
+        return await self._watch("forget_stuck", self._batches.forget_stuck(command_id))
+
+    async def _watch(self, name, call):
+        result = await call
+        await self._after(name)
+        return result
+
+    async def _unit(self, name, call):
+        result = await self._watch(name, call)
+        if self._is_native:
+            await self._after(END_OF_UNIT)
+        return result
+
+
+def counting_calls(ledger, **options):
+    """Another ledger on the same store, and how often it has made each call."""
+    calls = Counter()
+
+    async def count(name):
+        calls[name] += 1
+
+    return Ledger(WatchedStore(ledger.store, count), **options), calls
 
 
 class FailAt:

@@ -12,40 +12,45 @@ from kuatia_stream import Ledger, PostgresStore
 from kuatia_stream.audit import audit
 from tests.deployment import PATIENCE_S, wait_until
 from tests.races.commands import BANK, USD, codes, deposit, new_id
-from tests.races.holding import Hold, HoldableStore
+from tests.races.holding import GATES, Hold, HoldablePrimitives, HoldableStore
 
 _NEVER_MS = 600_000  # no lease or transaction runs out unless a test asks for it
 _OTHER_CLIENTS = """
     SELECT count(*) FROM pg_stat_activity
     WHERE datname = current_database() AND backend_type = 'client backend' AND pid <> pg_backend_pid()
 """
-_LOCK_WAITERS = _OTHER_CLIENTS + " AND wait_event_type = 'Lock'"
+_AT_A_GATE = _OTHER_CLIENTS + " AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+_LOCK_WAITERS = _OTHER_CLIENTS + " AND array_remove(pg_blocking_pids(pid), pg_backend_pid()) <> '{}'"
 _DEADLOCKS = "SELECT deadlocks FROM pg_stat_database WHERE datname = current_database()"
 
 
 class Arena:
     def __init__(self, url, connection, stores):
         self.ids = count(BANK + 1)
+        self.connection = connection
         self._url = url
-        self._connection = connection
         self._stores = stores
 
     @classmethod
     @asynccontextmanager
-    async def opened(cls, url):
-        await PostgresStore.migrate(url)
+    async def opened(cls, url, money_bits=None):
+        await PostgresStore.migrate(url, money_bits)
         async with AsyncExitStack() as stores:
             connection = await asyncpg.connect(url)
             stores.callback(connection.terminate)
+            await connection.execute(GATES)
             arena = cls(url, connection, stores)
             arena.first, arena.second = await arena.new_ledger(), await arena.new_ledger()
             await arena.first.create_account(Account(BANK, AccountPolicy.EXTERNAL))
             yield arena
-        await check_aftermath(url)
 
-    async def new_ledger(self, idle_timeout_ms=_NEVER_MS, lease_ms=_NEVER_MS):
-        store = await PostgresStore.connect(self._url, idle_timeout_ms=idle_timeout_ms, pool_size=2)
-        return Ledger(HoldableStore(await self._stores.enter_async_context(store)), lease_ms=lease_ms)
+    async def new_ledger(self, idle_timeout_ms=_NEVER_MS, lease_ms=_NEVER_MS, native=True, **options):
+        name = new_id()
+        url = f"{self._url}{'&' if '?' in self._url else '?'}race.ledger={name}"
+        store = await PostgresStore.connect(url, idle_timeout_ms=idle_timeout_ms, pool_size=2)
+        await self._stores.enter_async_context(store)
+        wrapper = HoldableStore if native else HoldablePrimitives
+        return Ledger(wrapper(store, name), lease_ms=lease_ms, **options)
 
     async def accounts(self, *balances, policy=AccountPolicy.NO_OVERDRAFT):
         """Open a new account with each of these balances."""
@@ -58,9 +63,24 @@ class Arena:
     async def balances(self, *accounts):
         return [await self.first.balance(account, USD) for account in accounts]
 
-    @asynccontextmanager
-    async def held(self, ledger, moment, commands, fence=None):
+    def held(self, ledger, moment, commands, fence=None):
         """The ledger's task, stopped at `moment` until the block ends."""
+        in_server = moment.gate and isinstance(ledger.store, HoldableStore)
+        return (self._held_in_server if in_server else self._held_here)(ledger, moment, commands, fence)
+
+    @asynccontextmanager
+    async def _held_in_server(self, ledger, moment, commands, fence):
+        name = ledger.store.name
+        await self.connection.execute("SELECT pg_advisory_lock(hashtext($1), $2)", name, moment.gate)
+        task = asyncio.create_task(ledger.execute(commands, fence))
+        try:
+            await wait_until(lambda: self.connection.fetchval(_AT_A_GATE), "the gate", interval_s=0.005)
+            yield task
+        finally:
+            await self.connection.execute("SELECT pg_advisory_unlock(hashtext($1), $2)", name, moment.gate)
+
+    @asynccontextmanager
+    async def _held_here(self, ledger, moment, commands, fence):
         hold = ledger.store.hold = Hold(moment)
         task = asyncio.create_task(ledger.execute(commands, fence))
         try:
@@ -71,15 +91,11 @@ class Arena:
             hold.released.set()
 
     async def as_far_as_it_goes(self, ledger, work):
-        """The task of `work`, once it has ended or has to wait for a lock or a reservation."""
-        looks, task = ledger.store.looks_at_sagas, asyncio.create_task(work)
+        """The task of `work`, once it has ended or has to wait for a lock, a reservation or a turn."""
+        looks, task = ledger.store.looks, asyncio.create_task(work)
 
         async def stopped():
-            return (
-                task.done()
-                or ledger.store.looks_at_sagas > looks
-                or await self._connection.fetchval(_LOCK_WAITERS)
-            )
+            return task.done() or ledger.store.looks > looks or await self.connection.fetchval(_LOCK_WAITERS)
 
         await wait_until(stopped, "the rival to end or to wait", interval_s=0.005)
         return task
@@ -111,7 +127,7 @@ class Arena:
 async def check_aftermath(url):
     """To be called once every store of the database is closed."""
     async with await PostgresStore.connect(url) as store:
-        assert await store.count_pending_sagas() == 0, "a saga is left pending"
+        assert await store.count_pending_sagas() == 0, "a batch is left pending"
         faults = (await audit(store)).faults
         assert not faults, faults
     connection = await asyncpg.connect(url)

@@ -19,7 +19,7 @@ from kuatia_core import (
     ReverseMode,
 )
 from tests.races.commands import USD, codes, deposit, new_id, pay
-from tests.races.holding import MOMENTS, WRITING
+from tests.races.holding import MOMENTS, OWN_ROWS, WRITING
 
 
 async def test_two_debits_cannot_pass_a_capped_floor_by_one_unit(arena):
@@ -160,13 +160,14 @@ async def test_one_book_created_twice_at_once_is_the_winners(arena):
 
 async def test_two_batches_cannot_each_miss_the_account_that_the_other_opened_first(arena):
     """In any one-at-a-time order, the later payment comes after both accounts were opened."""
-    left, right = await arena.accounts(10, 10)
-    one, other = next(arena.ids), next(arena.ids)
-    first = [CreateAccount(new_id(), Account(one)), pay(left, other, 10)]
-    second = [CreateAccount(new_id(), Account(other)), pay(right, one, 10)]
-    async with arena.held(arena.first, WRITING, first) as held:
-        rival = await arena.as_far_as_it_goes(arena.second, arena.second.execute(second))
-    assert "committed" in codes([(await held)[1], (await rival)[1]])
+    for moment in (OWN_ROWS, WRITING):
+        left, right = await arena.accounts(10, 10)
+        one, other = next(arena.ids), next(arena.ids)
+        first = [CreateAccount(new_id(), Account(one)), pay(left, other, 10)]
+        second = [CreateAccount(new_id(), Account(other)), pay(right, one, 10)]
+        async with arena.held(arena.first, moment, first) as held:
+            rival = await arena.as_far_as_it_goes(arena.second, arena.second.execute(second))
+        assert "committed" in codes([(await held)[1], (await rival)[1]])
 
 
 async def hand_over(arena, payer, payee, pinned=False):

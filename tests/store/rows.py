@@ -2,7 +2,7 @@
 
 from hashlib import sha256
 
-from kuatia_core.handlers.saga_parts import Binding, Verdict
+from kuatia_core.handlers.saga_parts import Binding, Undo, Verdict
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import Writes
 from kuatia_stream import (
@@ -30,6 +30,7 @@ from kuatia_stream import (
     PostingStatus,
     Reverse,
     ReverseMode,
+    RunSaga,
     SagaPhase,
     TransferBuilder,
     Unfreeze,
@@ -104,6 +105,11 @@ ACTIONS = {
         Verdict("verdict_done", (b"\x44" * 32,)),
         Verdict("verdict_failed", error=_REFUSAL),
     ]
+}
+# Kinds that came with schema 2. They stand apart, since the pinned record holds all of `ACTIONS`.
+LATER_ACTIONS = {
+    "run_saga": RunSaga("run_saga", ACTIONS["saga"].steps),
+    "undo": Undo("undo", 3, b"\x33" * 32),
 }
 
 

@@ -3,18 +3,24 @@ from typing import get_args
 
 import pytest
 
+from kuatia_core.planning.requests import Request
 from kuatia_stream import Command, InvalidCommand, PendingSaga, SagaPhase
 from kuatia_stream.store import StoredOutcome
-from tests.store.rows import ACTIONS, finalizing_saga, hash_of, reserving_saga
+from tests.store.rows import LATER_ACTIONS, finalizing_saga, hash_of, reserving_saga
 
 HOUR_MS = 3_600_000
 
 
+def saga_of_every_kind():
+    saga = reserving_saga()
+    return replace(saga, requests=(*saga.requests, *map(Request.of, LATER_ACTIONS.values())))
+
+
 def test_the_sample_saga_holds_every_type_of_command():
-    assert set(get_args(Command)) <= set(map(type, ACTIONS.values()))
+    assert set(get_args(Command)) <= {type(request.action) for request in saga_of_every_kind().requests}
 
 
-@pytest.mark.parametrize("saga", [reserving_saga(), finalizing_saga()], ids=lambda saga: saga.phase.value)
+@pytest.mark.parametrize("saga", [saga_of_every_kind(), finalizing_saga()], ids=lambda saga: saga.phase.value)
 async def test_a_record_survives_a_round_trip(store, saga):
     assert await store.save_saga(saga, HOUR_MS) == 1
 

@@ -1,6 +1,6 @@
 """Bytes that existing ledgers hold. If a test here fails, change the code back: never the expected value.
 
-stored_formats.json is what the first release writes for the samples in rows.py.
+stored_formats.json has the bytes of each sample in rows.py, from the release that first wrote its kind.
 """
 
 import json
@@ -25,7 +25,7 @@ from kuatia_stream import (
 from kuatia_stream.store import SagaHead
 from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
 from tests.ledger.bank import ALICE, BANK, BOB, USD, deposit, open_accounts, pay
-from tests.store.rows import ACTIONS, finalizing_saga, reserving_saga
+from tests.store.rows import ACTIONS, LATER_ACTIONS, finalizing_saga, reserving_saga
 
 STORED = json.loads(Path(__file__).with_name("stored_formats.json").read_bytes())
 
@@ -38,13 +38,19 @@ def test_a_released_migration_is_never_edited(name):
     assert sha256(migration.read_text().encode()).hexdigest() == STORED["migrations"][name]
 
 
-@pytest.mark.parametrize("name", ACTIONS)
+@pytest.mark.parametrize("name", ACTIONS | LATER_ACTIONS)
 def test_a_request_keeps_its_bytes_and_its_fingerprint(name):
-    stored = STORED["requests"][name]
+    stored, action = STORED["requests"][name], (ACTIONS | LATER_ACTIONS)[name]
 
-    for request in (Request.of(ACTIONS[name]), Request.restore(name, bytes.fromhex(stored["content"]))):
+    for request in (Request.of(action), Request.restore(name, bytes.fromhex(stored["content"]))):
         assert request.key == name
         assert {"content": request.content.hex(), "fingerprint": request.fingerprint.hex()} == stored
+
+
+def test_a_saga_command_has_the_fingerprint_that_the_first_release_bound_its_id_to():
+    assert (
+        Request.of(LATER_ACTIONS["run_saga"]).fingerprint.hex() == STORED["requests"]["saga"]["fingerprint"]
+    )
 
 
 def test_a_fingerprint_is_half_the_sha256_of_a_tag_and_the_fields():

@@ -1,0 +1,24 @@
+"""A wrapper that knows only the six protocols goes through the adapter, beside ledgers that do not."""
+
+import pytest
+
+from tests.races import test_crowds as crowds
+from tests.races import test_duels as duels
+
+RACES = [
+    duels.test_two_debits_cannot_pass_a_capped_floor_by_one_unit,
+    duels.test_reserved_funds_are_waited_for_and_spent_once,
+    duels.test_a_credit_lands_before_a_freeze_or_not_at_all,
+    duels.test_a_credit_and_a_close_never_both_commit,
+    duels.test_one_command_on_two_partitions_takes_effect_once,
+    crowds.test_a_to_b_against_b_to_a,
+    crowds.test_readers_that_page_during_commits_skip_nothing,
+]
+
+
+@pytest.mark.parametrize("wrapped", ["first", "second"])
+@pytest.mark.parametrize("race", RACES, ids=lambda race: race.__name__.removeprefix("test_"))
+async def test_a_race_ends_as_well_with_one_side_on_the_adapter(arena, race, wrapped):
+    setattr(arena, wrapped, await arena.new_ledger(native=False))
+
+    await race(arena)
