@@ -74,6 +74,15 @@ class Lane:
             await self._context.store.count_pending_sagas()
         await self.leave_queue()
 
+    async def give_up_lease(self) -> None:
+        """After a failure, let anyone take the batch over at once."""
+        if self._unfinished:
+            async with self._context.store.unit_of_work() as unit:
+                head = await unit.lock_saga(self._unfinished.record.reservation)
+                if head and head.phase is SagaPhase.RESERVING:
+                    await unit.save_saga(self._unfinished.record, 0)
+        await self.leave_queue()
+
     def _from(self, start: int) -> Sequence[Request]:
         return self._requests[start : start + self._size]
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field
 
@@ -93,7 +93,7 @@ class SharedBatches:
                 outcomes = deque(await anext(rounds))
             await lane.leave_queue()  # a lane that must wait keeps its turn, but this one ends here
         except Exception:
-            if len(calls) == 1 or not await _withdraws(lane):
+            if len(calls) == 1 or not await _succeeds(lane.withdraw()):
                 raise
             for call in calls:
                 _release(call)
@@ -108,18 +108,18 @@ class SharedBatches:
 
 
 async def rounds_alone(lane: Lane) -> AsyncGenerator[list[Outcome], None]:
-    """If the store refuses a batch and still answers, others must not wait out the batch's lease."""
+    """A batch that fails is left to recovery. If the store still answers, nobody need wait out its lease."""
     try:
         async with aclosing(lane.rounds()) as rounds:
             async for outcomes in rounds:
                 yield outcomes
     except (Internal, ValueRefused):
-        await _withdraws(lane)
+        await _succeeds(lane.give_up_lease())
         raise
 
 
-async def _withdraws(lane: Lane) -> bool:
-    [failure] = await asyncio.gather(lane.withdraw(), return_exceptions=True)
+async def _succeeds(cleaning_up: Awaitable[None]) -> bool:
+    [failure] = await asyncio.gather(cleaning_up, return_exceptions=True)
     return failure is None
 
 

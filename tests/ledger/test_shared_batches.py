@@ -183,7 +183,7 @@ async def test_a_call_that_postgresql_refuses_holds_up_no_other(kuatia_database_
 
 
 @pytest.mark.parametrize("in_rounds", [False, True])
-async def test_a_lone_call_that_postgresql_refuses_leaves_no_funds_reserved(kuatia_database_url, in_rounds):
+async def test_a_lone_call_that_postgresql_refuses_gives_up_its_lease(kuatia_database_url, in_rounds):
     async with refusing_ledger(kuatia_database_url, "refused", "P0001") as (ledger, _):
         await ledger.commit(deposit(ALICE, 100))
         commands = [Commit("refused", pay(ALICE, BOB, 10))]
@@ -191,8 +191,9 @@ async def test_a_lone_call_that_postgresql_refuses_leaves_no_funds_reserved(kuat
         with pytest.raises(Internal, match="not today"):
             await (anext(ledger.execute_in_rounds(commands)) if in_rounds else ledger.execute(commands))
 
-        assert [posting.status for posting in await ledger.postings(ALICE)] == ["active"]
-        assert await ledger.store.count_pending_sagas() == 0
+        [left] = await ledger.store.list_pending_sagas()
+        assert (left.command_ids, left.expired) == (["refused"], True)
+        await ledger.commit(pay(ALICE, CAROL, 100))
 
 
 async def test_an_outage_reaches_every_call_and_the_ledger_outlives_it(ledger):

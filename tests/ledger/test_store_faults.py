@@ -44,9 +44,6 @@ async def test_a_step_is_tried_again_three_times(ledger, faults, gets_through):
                 raise Internal("out of reach")
             return await super().finalize_batch(*arguments)
 
-        async def release_batch(self, record, **options):
-            raise Internal("still out of reach")
-
     flaky = Ledger(Flaky(ledger.store, lambda _: asyncio.sleep(0)), lease_ms=0)
     if gets_through:
         await flaky.commit(pay(ALICE, BOB, 30), command_id="order")
