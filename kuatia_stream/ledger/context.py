@@ -3,6 +3,7 @@
 import random
 
 from kuatia_stream.ledger.planning import Planning
+from kuatia_stream.ledger.sizing import Sizing
 from kuatia_stream.store.adapter import batches_of
 from kuatia_stream.store.protocols import Store
 
@@ -13,6 +14,7 @@ class CommitContext:
         self.batches = batches_of(store)
         self.planning = Planning(self.batches, store.money, batch_size_max)
         self.batch_size_max = batch_size_max
+        self.sizing = Sizing(batch_size_max)
         self.lease_ms = lease_ms
         self.random: random.Random = random.SystemRandom()
         """Names batches and turns. A simulation puts a seeded one here."""

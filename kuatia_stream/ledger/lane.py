@@ -84,7 +84,7 @@ class Lane:
         await self.leave_queue()
 
     def _from(self, start: int) -> Sequence[Request]:
-        return self._requests[start : start + self._size]
+        return self._requests[start : start + min(self._size, self._context.sizing.size)]
 
     async def _commit_and_plan_next(self, plan: BatchPlan) -> tuple[list[Outcome] | None, BatchPlan | None]:
         """The outcomes, or `None` if the plan was lost, and the next plan if there is one yet."""
@@ -109,6 +109,7 @@ class Lane:
             return None, None
         self._losses, self._is_queued = 0, False
         self._context.planning.note_written(plan)
+        self._context.sizing.note_success()
         return plan.outcomes_given(result.drifts), _if_still_right(ahead, plan)
 
     async def _commit(self, plan: BatchPlan) -> Finalized:
@@ -139,6 +140,8 @@ class Lane:
             raise Internal(f"a batch was planned {self._losses} times, and its {fact} kept changing")
         if fact == "versions":
             self._context.planning.forget_accounts(plan.facts.versions)
+        elif fact and self._losses == 1:
+            self._context.sizing.note_loss()
         if self._losses >= _LOSSES_BEFORE_A_TURN or self._is_queued:
             self._size = max(1, min(self._size, _BATCH_SIZE_IN_A_TURN >> max(0, self._losses - 4)))
             self._turn = Turn(self._turn.holder, plan.facts.versions, True)

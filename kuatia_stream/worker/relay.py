@@ -31,11 +31,12 @@ log = logging.getLogger(__name__)
 
 
 class Relay:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, lease_is_free: asyncio.Event) -> None:
         self._context = context
+        self._lease_is_free = lease_is_free
         self._topics = context.settings.topics
         self._lease = self._topics.relay_transactional_id
-        self._lease_interval_s = min(context.session_timeout_s / 4, 1.0)
+        self._lease_interval_s = context.session_timeout_s / 4
         self._closing = asyncio.Event()
 
     async def run(self) -> None:
@@ -44,8 +45,9 @@ class Relay:
         backoff = Backoff("relay backing off")
         try:
             while True:
-                while not await self._hold_lease():  # noqa: ASYNC110 - only PostgreSQL knows
-                    await asyncio.sleep(self._lease_interval_s)
+                while not await self._hold_lease():
+                    self._lease_is_free.clear()
+                    await self._lease_is_free.wait()
                 try:
                     await run_together(self._publish_to_the_last(), self._keep_lease())
                 except KafkaUnavailable as outage:

@@ -76,18 +76,21 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor) -> 
             guard = RestoreGuard(settings.topics, store, published)
             await guard.check()
             path = CommitPath(store, settings.batch_size_max, lease_ms=session_ms)
-            context, lapsed = Context(name, settings, store, path, guard, monitor), asyncio.Event()
+            context = Context(name, settings, store, path, guard, monitor)
+            lapsed, lease_is_free = asyncio.Event(), asyncio.Event()
             # They end in this order, so the relay still publishes the events of the last commands.
             await run_together(
-                _watch_servers(context, published, lapsed),
+                _watch_servers(context, published, lapsed, lease_is_free),
                 _recover_lapsed_batches(context, lapsed),
                 consume_commands(context),
-                Relay(context).run(),
+                Relay(context, lease_is_free).run(),
                 published.follow(),
             )
 
 
-async def _watch_servers(context: Context, published: PositionReader, lapsed: asyncio.Event) -> None:
+async def _watch_servers(
+    context: Context, published: PositionReader, lapsed: asyncio.Event, lease_is_free: asyncio.Event
+) -> None:
     """Without this an idle worker would not notice an outage: aiokafka retries in silence."""
     try:
         while True:
@@ -100,6 +103,8 @@ async def _watch_servers(context: Context, published: PositionReader, lapsed: as
                 log.warning("stalled transactions ended", extra={"count": pulse.stalled_transactions_ended})
             if pulse.lapsed_batches:
                 lapsed.set()
+            if context.settings.topics.relay_transactional_id not in pulse.held_leases:
+                lease_is_free.set()
             await asyncio.sleep(_WATCH_INTERVAL_S)
     finally:
         context.monitor.ready = False

@@ -1,6 +1,6 @@
 """`reverse`: undo a transfer, once, by its very postings or by their value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -9,9 +9,9 @@ from kuatia_core.decoding import Reader
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvalidCommand, PostingNotFound, PostingNotReversible, TransferNotFound
 from kuatia_core.handlers.commit_envelope import foresee_postings
-from kuatia_core.ids import EnvelopeId, PostingId
+from kuatia_core.ids import EnvelopeId, Holding, PostingId
 from kuatia_core.limits import check_hash
-from kuatia_core.money import MoneyRange
+from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.funds import Spending, spend
@@ -19,7 +19,7 @@ from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.keys import reversal_key
 from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
-from kuatia_core.postings import INACTIVE, Posting
+from kuatia_core.postings import ACTIVE, INACTIVE, Posting
 from kuatia_core.resolution import net_changes, reverse_by_value, reverse_exactly
 
 
@@ -62,8 +62,7 @@ class ReverseHandler(Handler[Reverse]):
         needs.transfers[action.transfer_id] = None
         if (original := state.transfers.get(action.transfer_id)) is None:
             return True
-        exact = action.mode == ReverseMode.EXACT
-        made = _made_by(action.transfer_id, original) if exact else []
+        exact, made = action.mode == ReverseMode.EXACT, _made_by(action.transfer_id, original)
         foresee_postings(original, [*original.consumes, *made], state, needs)
         for owner, asset, value, payer in original.creates:
             if payer is not None:  # likely an owner of the inputs, which saves a read
@@ -82,7 +81,7 @@ class ReverseHandler(Handler[Reverse]):
         if action.mode == ReverseMode.EXACT:
             reversal_id = yield from _exactly(action.transfer_id, original, draft)
         else:
-            reversal_id = yield from _by_value(original, action.command_id, step, draft)
+            reversal_id = yield from _by_value(action, original, step, draft)
         draft.remember(key, b"", outcome := Outcome(action.command_id, reversal_id))
         return outcome
 
@@ -103,19 +102,37 @@ def _exactly(original_id: EnvelopeId, original: Envelope, draft: Draft) -> Decid
     return draft.apply(reversal)
 
 
-def _by_value(original: Envelope, command_id: str, step: str | None, draft: Draft) -> Deciding[EnvelopeId]:
+def _by_value(action: Reverse, original: Envelope, step: str | None, draft: Draft) -> Deciding[EnvelopeId]:
     accounts, money, book = draft.state.accounts, draft.state.money, original.book
     changes = net_changes(original, _postings(original.consumes, draft))
     kept = {key: value for key, value in original.metadata.items() if not key.startswith(RESERVED_KEY_PREFIX)}
-    metadata = stamp(kept, command_id, step or "reversal")
+    metadata = stamp(kept, action.command_id, step or "reversal")
     spending = Spending(
         changes,
         lambda funds: reverse_by_value(changes, book, metadata, accounts, funds, money),
         book,
-        command_id,
+        action.command_id,
         step,
     )
-    return (yield from spend(draft, spending))
+    made = _postings(_made_by(action.transfer_id, original), draft)
+    return (yield from spend(draft, spending, _still_held(made, changes)))
+
+
+def _still_held(
+    made: Sequence[Posting], gains: Mapping[Holding, Cent]
+) -> dict[Holding, list[Posting]] | None:
+    """The transfer's own postings, if they can pay all its gains back.
+
+    Payments spend an account's largest postings, often on another worker. This keeps out of their way.
+    """
+    held: dict[Holding, list[Posting]] = {holding: [] for holding, gain in gains.items() if gain > 0}
+    for posting in made:
+        if posting.status is ACTIVE and posting.value > 0 and (posting.owner, posting.asset) in held:
+            held[posting.owner, posting.asset].append(posting)
+    covered = all(
+        sum(each.value for each in postings) >= gains[holding] for holding, postings in held.items()
+    )
+    return held if covered else None
 
 
 def _made_by(transfer_id: EnvelopeId, envelope: Envelope) -> list[PostingId]:

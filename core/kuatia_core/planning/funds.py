@@ -44,11 +44,14 @@ def next_limit(limit: int) -> int:
     return max(_GROWTH, limit + min(limit * _GROWTH, POSTINGS_MAX))
 
 
-def spend(draft: Draft, spending: Spending) -> Deciding[EnvelopeId]:
-    """Choose the inputs, and apply the envelope. Its accounts and balances must be loaded."""
+def spend(draft: Draft, spending: Spending, offered: _Chosen | None = None) -> Deciding[EnvelopeId]:
+    """Choose the inputs, from those `offered` if any, and apply the envelope.
+
+    Its accounts and balances must be loaded.
+    """
     if spending.book not in draft.state.books:
         yield from draft.load_book(spending.book)
-    if (chosen := _choose_few(draft.state, spending.debits)) is None:
+    if (chosen := offered or _choose_few(draft.state, spending.debits)) is None:
         chosen = yield from _choose_many(draft, spending)
     try:
         return draft.apply(spending.resolve(lambda account, asset, _: chosen[account, asset]))

@@ -12,7 +12,7 @@ from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.protocols import EventStore
 
 _SQL = queries("events")
-_PAGE_BYTES_MAX = 128 * 1024  # as stored, which is compressed
+_PAGE_BYTES_MAX = 256 * 1024  # as stored, which is compressed
 _TYPES = {event_type.value: event_type for event_type in EventType}
 _delta = partial(new, Delta)
 

@@ -65,6 +65,7 @@ class Pulse(NamedTuple):
     pending_batches: int
     lapsed_batches: int
     stalled_transactions_ended: int
+    held_leases: list[str]
 
 
 class PostgresStore(_Primitives, PostgresBatches, Store):
@@ -160,9 +161,9 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
     async def take_pulse(self, stalled_ms: int) -> Pulse:
         """Also frees the locks of clients that have been frozen in mid-statement for `stalled_ms`."""
         expected = self.expected_event()
-        [(*counts, mark)] = await self._rows(_SQL["take_pulse"], stalled_ms, expected.seq)
+        [(*figures, mark)] = await self._rows(_SQL["take_pulse"], stalled_ms, expected.seq)
         expected.confirm_mark(mark)
-        return Pulse(*counts)
+        return Pulse(*figures)
 
     async def report_stuck(self, stuck: StuckCommand) -> None:
         cause = stuck.cause.replace("\0", "").encode(errors="replace").decode()

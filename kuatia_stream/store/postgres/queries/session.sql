@@ -35,6 +35,7 @@ SELECT
             AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite') AND backend_xid IS NOT NULL
             AND state_change < clock_timestamp() - $1::integer * interval '1 millisecond'
     ),
+    ARRAY(SELECT name FROM kuatia.leases WHERE expires_at > clock_timestamp()),
     (SELECT mark FROM kuatia.landmarks WHERE seq = $2)
 FROM kuatia.pending_sagas;
 
