@@ -93,17 +93,11 @@ class Lane:
         if not plan.writes:
             await self.leave_queue()
             return plan.outcomes, None
-        following = self._from(self.done + len(plan.outcomes))
-        ahead = None
-        if following and self._plans_ahead and plan.blocked_by is None and not self._losses:
-            ahead = asyncio.create_task(self._context.planning.plan(following, after=plan))
-        try:
-            result = await self._commit(plan)
-            if ahead:  # cancelling it would cost its connection
-                await asyncio.wait([ahead])
-        finally:
-            if ahead and not ahead.cancel() and not ahead.cancelled():
-                ahead.exception()  # nobody may be left to want it
+        if (finalize := await self._reserve(plan)) is None:
+            result, ahead = Finalized("reservation"), None
+        else:
+            result, ahead = await self._finalize_and_plan_next(finalize)
+        self._unfinished = None
         if result.broken_fact:
             await self._lose(plan, result.broken_fact)
             return None, None
@@ -112,7 +106,8 @@ class Lane:
         self._context.sizing.note_success()
         return plan.outcomes_given(result.drifts), _if_still_right(ahead, plan)
 
-    async def _commit(self, plan: BatchPlan) -> Finalized:
+    async def _reserve(self, plan: BatchPlan) -> FinalizeTransferStep | None:
+        """The second step, if the first has got the plan's inputs."""
         context = self._context
         record = PendingSaga(
             context.new_id(),
@@ -126,11 +121,25 @@ class Lane:
         self._unfinished = reserve = ReservePostingsStep(context.batches, record, context.lease_ms, turn)
         while (reserved := await self._patiently(reserve.execute)) is Reserved.BEHIND:
             await self._wait_for_turn()
-        result = Finalized("reservation")
-        if reserved is Reserved.HELD:
-            result = await self._patiently(FinalizeTransferStep(context.batches, record, plan, turn).execute)
-        self._unfinished = None
-        return result
+        return (
+            FinalizeTransferStep(context.batches, record, plan, turn) if reserved is Reserved.HELD else None
+        )
+
+    async def _finalize_and_plan_next(
+        self, finalize: FinalizeTransferStep
+    ) -> tuple[Finalized, asyncio.Task[BatchPlan] | None]:
+        plan, ahead = finalize.plan, None
+        following = self._from(self.done + len(plan.outcomes))
+        if following and self._plans_ahead and plan.blocked_by is None and not self._losses:
+            ahead = asyncio.create_task(self._context.planning.plan(following, after=plan))
+        try:
+            result = await self._patiently(finalize.execute)
+            if ahead:  # cancelling it would cost its connection
+                await asyncio.wait([ahead])
+        finally:
+            if ahead and not ahead.cancel() and not ahead.cancelled():
+                ahead.exception()  # nobody may be left to want it
+        return result, ahead
 
     async def _lose(self, plan: BatchPlan, fact: str = "", blocked_by: ReservationId | None = None) -> None:
         """Another batch came first. After a few times this one queues, so that it cannot lose for ever."""

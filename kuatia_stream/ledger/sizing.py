@@ -1,14 +1,14 @@
 """How many commands to put in a batch."""
 
 _SIZE_MIN = 32
-_GROWTH = 1.06
+_GROWTH = 1.04
 
 
 class Sizing:
     """Two batches that spend from one account at once cannot both commit, and large ones nearly always do.
 
     So the size halves at each loss and grows slowly otherwise, which settles where about one batch in
-    twelve is planned twice. Where each account has one worker, as with the usual keys, it stays at the most.
+    twenty is planned twice. Where each account has one worker, as with the usual keys, it stays at the most.
     """
 
     def __init__(self, size_max: int) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 _BYTES_MAX = 4 * 1024 * 1024
@@ -10,7 +11,7 @@ _T = TypeVar("_T")
 
 
 class Buffer(Generic[_T]):
-    """Its one reader takes all that has arrived, and never waits for more."""
+    """Its one reader takes all that has arrived."""
 
     def __init__(self, items_max: int) -> None:
         self._items_max = items_max
@@ -20,9 +21,15 @@ class Buffer(Generic[_T]):
 
     async def wait_for_room(self) -> int:
         """How many more items fit."""
-        while len(self._items) >= self._items_max or self._bytes >= _BYTES_MAX:
+        while self._is_full():
             await self._wait_for_change()
         return self._items_max - len(self._items)
+
+    async def wait_to_fill(self, timeout_s: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while not self._is_full():
+                    await self._wait_for_change()
 
     def is_empty(self) -> bool:
         return not self._items
@@ -38,6 +45,9 @@ class Buffer(Generic[_T]):
         taken, self._items, self._bytes = self._items, [], 0
         self._changed.set()
         return taken
+
+    def _is_full(self) -> bool:
+        return len(self._items) >= self._items_max or self._bytes >= _BYTES_MAX
 
     async def _wait_for_change(self) -> None:
         self._changed.clear()

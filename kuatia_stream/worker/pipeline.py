@@ -33,6 +33,9 @@ _SLICE_BYTES = 64 * 1024
 _POLL_RECORDS = 256
 # The ledger plans one batch while it commits another, so it is handed several at once.
 _BATCHES_IN_HAND = 5
+# A request to Kafka costs far more than a receipt does. Behind a backlog, small batches share one.
+_PUBLISHING_GAP_S = 0.2
+_BACKLOG_RECORDS = 1_000
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +57,7 @@ class Pipeline:
         self._decoded = Buffer[Entry](_BATCHES_IN_HAND * context.settings.batch_size_max)
         self._settled = Buffer[Entry](context.settings.batch_size_max)
         self._quarantine = Quarantine(context, consumer, self._pass_on)
+        self._is_behind = False
         self._closing = asyncio.Event()
         self._executing = asyncio.Lock()
         self._all_published = asyncio.Event()
@@ -134,6 +138,7 @@ class Pipeline:
                     if outcomes:
                         self._context.monitor.observe_batch(len(outcomes), time.perf_counter() - started)
                         await self._pass_on(work.settle(outcomes))
+                        self._is_behind = len(work.entries) >= _BACKLOG_RECORDS
                         started = time.perf_counter()
                     if self._closing.is_set():
                         return
@@ -152,6 +157,8 @@ class Pipeline:
 
     async def _publish(self) -> None:
         while True:
+            if self._is_behind and not self._closing.is_set():
+                await self._settled.wait_to_fill(_PUBLISHING_GAP_S)
             entries = await self._settled.take()
             receipts = [receipt_of(entry.record, entry.outcome) for entry in entries if entry.outcome]
             deliveries = await self._sender.submit(self._topics.receipts, receipts)
