@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from kuatia_core.accounts import AnyAccount
+from kuatia_core.canonical import I64, U32, encode_sized
 from kuatia_core.ids import AccountId, AssetId, BookId
 
 
@@ -36,3 +37,16 @@ class Book:
     id: BookId
     name: str
     policy: BookPolicy = field(default_factory=BookPolicy)
+
+
+def encode_book(book: Book) -> bytes:
+    """A stored format. `Reader.book` reads it back."""
+    assets, accounts = sorted(book.policy.allowed_assets), sorted(book.policy.allowed_accounts)
+    return b"".join(
+        (
+            I64.pack(book.id),
+            encode_sized(book.name.encode()),
+            *map(U32.pack, (len(assets), *assets, book.policy.allowed_flags, len(accounts))),
+            *map(I64.pack, accounts),
+        )
+    )

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from kuatia_core import canonical
 from kuatia_core.accounts import Account, AccountPolicy, PolicyKind
 from kuatia_core.attachments import FrozenMetadata, Metadata, UserData
+from kuatia_core.books import Book, BookPolicy
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvariantBroken
 from kuatia_core.ids import AccountSnapshotId, BookId, PostingId
@@ -93,6 +94,13 @@ class Reader:
             book=book,
             user_data=user_data,
             metadata=metadata,
+        )
+
+    def book(self) -> Book:
+        return Book(
+            self.i64(),
+            self.sized().decode(),
+            BookPolicy(self.many(self.u32), self.u32(), self.many(self.i64)),
         )
 
     def _new_posting(self) -> NewPosting:

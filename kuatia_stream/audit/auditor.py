@@ -5,8 +5,8 @@ from collections.abc import Callable
 from kuatia_stream.audit.accounts import check_account_versions
 from kuatia_stream.audit.envelopes import check_envelopes
 from kuatia_stream.audit.outcomes import check_rejections
+from kuatia_stream.audit.pending import check_pending_batches
 from kuatia_stream.audit.report import AuditReport, Findings
-from kuatia_stream.audit.sagas import check_pending_sagas
 from kuatia_stream.audit.snapshot import WHOLE_LEDGER_CHECKS, Snapshot
 from kuatia_stream.store.postgres import PostgresStore
 
@@ -29,7 +29,7 @@ async def audit(
         sizes = await snapshot.row("sizes")
         await check_account_versions(snapshot, findings)
         await check_rejections(snapshot, findings)
-        await check_pending_sagas(snapshot, findings)
+        await check_pending_batches(snapshot, findings)
         async for checked in check_envelopes(snapshot, findings):
             on_progress(_ENVELOPES_SHARE * checked / sizes["transfers"])
         for done, check in enumerate(WHOLE_LEDGER_CHECKS, start=1):

@@ -70,11 +70,11 @@ class _Crash:
         self._orphaned = set(partitions_of(victim, status))
         sending = asyncio.create_task(wave)
         try:
-            while not sending.done() and not await self._has_saga():
+            while not sending.done() and not await self._has_pending_batch():
                 await asyncio.wait([sending], timeout=0.002)
             self._killed_at_ms = time.time() * 1000
             self._deployment.kill_worker(victim)
-            when = ", between reserve and finalize" if await self._has_saga() else ""
+            when = ", between reserve and finalize" if await self._has_pending_batch() else ""
             self._narrator.alarm(f"kill -9 {victim.pid}: the first worker dies{when}.")
             await sending
         finally:
@@ -94,7 +94,7 @@ class _Crash:
         )
         self._narrator.claim("No saga is left unfinished.", await self._store.count_pending_sagas() == 0)
 
-    async def _has_saga(self) -> bool:
+    async def _has_pending_batch(self) -> bool:
         return any(self._orphaned & saga.fence.keys() for saga in await self._store.list_saga_heads())
 
 

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
+from dataclasses import replace
 
 from kuatia_core import Fenced, InvariantBroken, LedgerError, Outcome, ReservationId
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.context import CommitContext
 from kuatia_stream.ledger.lane import POLL_MAX_S, POLL_MIN_S, Lane
 from kuatia_stream.ledger.retrying import retrying
-from kuatia_stream.store.adapter import PrimitiveBatches
+from kuatia_stream.store.adapter import finish_half_written
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import (
     Fence,
@@ -92,6 +93,8 @@ class CommitPath:
                 await waiting.leave_queue()  # or that batch's commands would queue behind it
                 await self._take_over(reservation)
                 return
+            if heads[reservation].revision:  # it has been set aside, and holds nothing
+                return
             delay_s = min(2 * delay_s, POLL_MAX_S)
 
     async def _take_over(self, reservation: ReservationId) -> bool:
@@ -102,33 +105,34 @@ class CommitPath:
         if (record := await retrying(lambda: self._store.get_saga(reservation))) is None:
             return False
         _log.info("finishing pending batch %d, of %d commands", reservation, len(record.requests))
-        if (
-            record.phase is SagaPhase.FINALIZING
-        ):  # only the primitives leave one, and releasing rolls it forward
-            await retrying(lambda: PrimitiveBatches(self._store).release_batch(record, keep_record=False))
+        if record.phase is SagaPhase.FINALIZING:
+            await retrying(lambda: finish_half_written(self._store))
             return True
-        batches, answered, finished = self.context.batches, 0, True
+        batches, answered, stuck = self.context.batches, 0, None
         await retrying(lambda: batches.release_batch(record, keep_record=True))
         try:
             async for outcomes in self.split(record.requests, fence={}):
                 answered += len(outcomes)
-        except Stuck as stuck:
-            await self._set_aside(record, record.requests[answered:], stuck)
-            finished = False
+        except Stuck as failure:
+            stuck = failure
+            _log.error("%s", stuck, extra={"command_id": stuck.report.command_id})
         if answered and record.revision:
             await retrying(lambda: batches.forget_stuck(record.command_ids[0]))
-        await retrying(lambda: batches.release_batch(record, keep_record=False))
-        return finished
+        if (
+            stuck and not record.fence
+        ):  # a partition's owner reads its commands again, and reports them itself
+            await self._set_aside(replace(record, requests=record.requests[answered:]), stuck)
+        else:
+            await retrying(lambda: batches.release_batch(record, keep_record=False))
+        return stuck is None
 
-    async def _set_aside(self, record: PendingSaga, rest: tuple[Request, ...], stuck: Stuck) -> None:
-        """Keep what is left in a record that holds no posting, so that nobody waits for it."""
-        _log.error("%s", stuck, extra={"command_id": stuck.report.command_id})
-        if record.fence:
-            return  # the partition's owner will read these commands again, and report what is stuck
+    async def _set_aside(self, rest: PendingSaga, stuck: Stuck) -> None:
+        """Keep what is left for a later try, in the same record, however many have tried it at once."""
         await retrying(lambda: self.context.batches.report_stuck(stuck.report))
-        left = PendingSaga(self.context.new_id(), requests=rest, revision=record.revision + 1)
-        lease_ms = max(self.context.lease_ms, _STUCK_LEASE_MS_MIN)
-        await retrying(lambda: self._store.save_saga(left, lease_ms))
+        left = replace(rest, transfer_ids=(), revision=rest.revision + 1)
+        await retrying(
+            lambda: self.context.amend_record(left, max(self.context.lease_ms, _STUCK_LEASE_MS_MIN))
+        )
 
 
 def _is_open_to_all(head: SagaHead) -> bool:

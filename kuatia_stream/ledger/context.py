@@ -6,6 +6,7 @@ from kuatia_stream.ledger.planning import Planning
 from kuatia_stream.ledger.sizing import Sizing
 from kuatia_stream.store.adapter import batches_of
 from kuatia_stream.store.protocols import Store
+from kuatia_stream.store.records import PendingSaga, SagaPhase
 
 
 class CommitContext:
@@ -18,6 +19,13 @@ class CommitContext:
         self.lease_ms = lease_ms
         self.random: random.Random = random.SystemRandom()
         """Names batches and turns. A simulation puts a seeded one here."""
+
+    async def amend_record(self, record: PendingSaga, lease_ms: int) -> None:
+        """Replace a batch's record, unless the batch has ended or passed its point of no return."""
+        async with self.store.unit_of_work() as unit:
+            head = await unit.lock_saga(record.reservation)
+            if head and head.phase is SagaPhase.RESERVING:
+                await unit.save_saga(record, lease_ms)
 
     def new_id(self) -> int:
         return self.random.getrandbits(63)

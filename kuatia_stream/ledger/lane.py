@@ -21,6 +21,7 @@ POLL_MIN_S, POLL_MAX_S = 0.001, 0.05
 _BATCH_SIZE_MIN = 16
 _LOSSES_BEFORE_A_TURN = 2
 _BATCH_SIZE_IN_A_TURN = 256  # others wait while it is planned
+_LOSSES_BEFORE_SHRINKING = 4  # a turn lets the batches that have reserved already come first
 _LOSSES_MAX = 200
 
 
@@ -77,10 +78,7 @@ class Lane:
     async def give_up_lease(self) -> None:
         """After a failure, let anyone take the batch over at once."""
         if self._unfinished:
-            async with self._context.store.unit_of_work() as unit:
-                head = await unit.lock_saga(self._unfinished.record.reservation)
-                if head and head.phase is SagaPhase.RESERVING:
-                    await unit.save_saga(self._unfinished.record, 0)
+            await self._context.amend_record(self._unfinished.record, lease_ms=0)
         await self.leave_queue()
 
     def _from(self, start: int) -> Sequence[Request]:
@@ -152,7 +150,8 @@ class Lane:
         elif fact and self._losses == 1:
             self._context.sizing.note_loss()
         if self._losses >= _LOSSES_BEFORE_A_TURN or self._is_queued:
-            self._size = max(1, min(self._size, _BATCH_SIZE_IN_A_TURN >> max(0, self._losses - 4)))
+            halvings = max(0, self._losses - _LOSSES_BEFORE_SHRINKING)
+            self._size = max(1, min(self._size, _BATCH_SIZE_IN_A_TURN >> halvings))
             self._turn = Turn(self._turn.holder, plan.facts.versions, True)
             await self._wait_for_turn()
         if blocked_by is not None:

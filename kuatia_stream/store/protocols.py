@@ -217,8 +217,7 @@ class UnitOfWork(Primitives, Protocol):
     ) -> dict[AccountId, int]:
         """Lock in ascending order, and return the version of each account that exists.
 
-        `names` are unique keys that the unit may write. An atomic store need not lock those: of two
-        writers, one finds a row skipped and rolls back. Nor need it lock accounts that do not exist.
+        This keeps out only other units that ask for the same accounts. An atomic store may ignore `names`.
         """
 
     async def lock_creation(self) -> None:

@@ -34,7 +34,7 @@ class Monitor:
             "kuatia_consumer_lag", "Records that have no answer yet.", ["partition"], registry=registry
         )
         self._relay_lag = Gauge("kuatia_relay_lag", "Events not yet published.", registry=registry)
-        self._pending_sagas = Gauge("kuatia_pending_sagas", "Batches not yet finalized.", registry=registry)
+        self._pending_batches = Gauge("kuatia_pending_sagas", "Batches not yet finalized.", registry=registry)
         self.stuck_partitions = Gauge(
             "kuatia_stuck_partitions",
             "Partitions held up by a command that keeps failing.",
@@ -71,4 +71,4 @@ class Monitor:
 
     def set_ledger_state(self, relay_lag: int, pending_sagas: int) -> None:
         self._relay_lag.set(relay_lag)
-        self._pending_sagas.set(pending_sagas)
+        self._pending_batches.set(pending_sagas)

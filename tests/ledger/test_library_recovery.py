@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from kuatia_stream import Commit, Ledger, PostgresStore
+from kuatia_stream import Commit, Ledger, PostgresStore, PostingStatus
 from tests.ledger.bank import ALICE, BANK, BOB, CAROL, assert_sound, balances, deposit, pay
 from tests.ledger.refusing import refusing_ledger
 from tests.ledger.watched_store import END_OF_UNIT, crash_after
@@ -63,7 +63,8 @@ async def test_a_command_that_keeps_failing_is_set_aside_named_and_finished_late
             assert await ledger.recover(force=force) == 0
             [stuck], [record] = await ledger.store.list_stuck(), await ledger.store.list_pending_sagas()
             assert (stuck.command_id, "not today" in stuck.cause) == ("c-2", True)
-            assert (record.command_ids, record.reserved) == (["c-2", "c-3"], ())
+            assert record.command_ids == ["c-2", "c-3"]
+            assert await ledger.postings(ALICE, status=PostingStatus.PENDING_INACTIVE) == []
         await ledger.commit(pay(ALICE, CAROL, 60))
         assert await balances(ledger) == {ALICE: 20, BOB: 20, CAROL: 60, BANK: -100}
 
@@ -73,3 +74,13 @@ async def test_a_command_that_keeps_failing_is_set_aside_named_and_finished_late
         assert await ledger.store.list_stuck() == []
         assert await balances(ledger) == {BOB: 40, CAROL: 60, BANK: -100}
         await assert_sound(ledger)
+
+
+async def test_a_stuck_record_stays_one_however_many_try_it_at_once(kuatia_database_url):
+    async with refusing_ledger(kuatia_database_url, "refused", "P0001") as (ledger, _):
+        await crash_after(ledger.store, END_OF_UNIT, [Commit("refused", deposit(ALICE, 1))], lease_ms=0)
+
+        for _ in range(2):
+            await asyncio.gather(*[Ledger(ledger.store).recover(force=True) for _ in range(2)])
+
+            assert await ledger.store.count_pending_sagas() == 1

@@ -98,7 +98,7 @@ async def test_no_planning_outlives_a_batch_that_fails(store):
         if asyncio.current_task() is not test:
             planning.set()
             await asyncio.Future()
-        if name == "reserve_batch":
+        if name == "finalize_batch":
             await planning.wait()
             raise LedgerError("no further")
 

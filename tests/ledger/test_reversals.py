@@ -6,6 +6,7 @@ from kuatia_stream import (
     AccountFrozen,
     Book,
     EmptyTransfer,
+    Envelope,
     InsufficientFunds,
     Ledger,
     NewPosting,
@@ -152,3 +153,23 @@ async def test_an_unknown_transfer_or_a_frozen_account_is_refused_in_either_mode
             await ledger.reverse(bytes(32), mode=mode)
         with pytest.raises(AccountFrozen):
             await ledger.reverse(paid.transfer_id, mode=mode)
+
+
+async def test_a_value_reversal_leaves_the_payees_larger_postings_alone_while_its_own_last(ledger):
+    for account in (ALICE, BOB):
+        await ledger.commit(deposit(account, 100))
+    paid = await ledger.commit(pay(ALICE, BOB, 30))
+
+    await ledger.reverse(paid.transfer_id, mode="value")
+
+    assert await live_values(ledger, BOB) == [100]
+
+
+async def test_a_value_reversal_takes_no_more_of_its_own_postings_than_it_needs(ledger):
+    huge = ledger.store.money.max
+    creates = (*[NewPosting(FEES, USD, value) for value in (huge, -huge, 5)], NewPosting(BANK, USD, -5))
+    made = await ledger.commit_envelope(Envelope(creates=creates))
+
+    await ledger.reverse(made.transfer_id, mode="value")
+
+    assert await balances(ledger) == {}

@@ -23,7 +23,7 @@ from kuatia_stream import (
     Transfer,
 )
 from kuatia_stream.store import SagaHead
-from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
+from kuatia_stream.store.postgres.record_body import decode_record, encode_body
 from tests.ledger.bank import ALICE, BANK, BOB, USD, deposit, open_accounts, pay
 from tests.store.rows import ACTIONS, LATER_ACTIONS, finalizing_saga, reserving_saga
 
@@ -63,7 +63,7 @@ def test_a_fingerprint_is_half_the_sha256_of_a_tag_and_the_fields():
 def test_a_pending_saga_keeps_its_body(saga):
     body = bytes.fromhex(STORED["saga_bodies"][saga.phase.value])
 
-    read = decode_saga(SagaHead(saga.reservation, saga.phase, saga.revision, saga.fence, False), body)
+    read = decode_record(SagaHead(saga.reservation, saga.phase, saga.revision, saga.fence, False), body)
 
     assert encode_body(saga) == encode_body(read) == body
     assert (read.command_ids, read.reserved, read.writes) == (saga.command_ids, saga.reserved, saga.writes)

@@ -69,7 +69,7 @@ async def test_a_library_commit_beside_a_worker_reaches_the_events_topic(funded)
 
 
 async def test_events_too_wide_for_one_page_are_each_published_once(deployment):
-    count, assets = 40, range(500)
+    count, assets = 80, range(500)
     commands = [CreateAccount(f"open-{n}", Account(n, AccountPolicy.UNCAPPED_OVERDRAFT)) for n in (1, 2)]
     for number in range(count):
         movements = [Movement(1, 2, asset, (asset + number + 1) ** 5) for asset in assets]

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from kuatia_core.books import Book, BookPolicy
-from kuatia_core.canonical import I64, U32, encode_sized
+from kuatia_core.books import Book, BookPolicy, encode_book
 from kuatia_core.decoding import Reader
 from kuatia_core.errors import BookAlreadyExists
 from kuatia_core.limits import U32_RANGE, check_id, check_integer, check_name, check_type, check_user_flags
@@ -43,7 +42,7 @@ class CreateBookHandler(Handler[CreateBook]):
         return encode_book(action.book)
 
     def decode(self, command_id: str, reader: Reader) -> CreateBook:
-        return CreateBook(command_id, read_book(reader))
+        return CreateBook(command_id, reader.book())
 
     def foresee(self, action: CreateBook, state: WorkingSet, needs: Needs) -> bool:
         needs.books[action.book.id] = None
@@ -55,23 +54,3 @@ class CreateBookHandler(Handler[CreateBook]):
             raise BookAlreadyExists(action.book.id)
         draft.add_book(action.book)
         return Outcome(action.command_id)
-
-
-def encode_book(book: Book) -> bytes:
-    assets, accounts = sorted(book.policy.allowed_assets), sorted(book.policy.allowed_accounts)
-    return b"".join(
-        (
-            I64.pack(book.id),
-            encode_sized(book.name.encode()),
-            *map(U32.pack, (len(assets), *assets, book.policy.allowed_flags, len(accounts))),
-            *map(I64.pack, accounts),
-        )
-    )
-
-
-def read_book(reader: Reader) -> Book:
-    return Book(
-        reader.i64(),
-        reader.sized().decode(),
-        BookPolicy(reader.many(reader.u32), reader.u32(), reader.many(reader.i64)),
-    )

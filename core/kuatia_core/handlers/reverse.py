@@ -125,14 +125,14 @@ def _still_held(
 
     Payments spend an account's largest postings, often on another worker. This keeps out of their way.
     """
-    held: dict[Holding, list[Posting]] = {holding: [] for holding, gain in gains.items() if gain > 0}
-    for posting in made:
-        if posting.status is ACTIVE and posting.value > 0 and (posting.owner, posting.asset) in held:
-            held[posting.owner, posting.asset].append(posting)
-    covered = all(
-        sum(each.value for each in postings) >= gains[holding] for holding, postings in held.items()
-    )
-    return held if covered else None
+    owed = {holding: gain for holding, gain in gains.items() if gain > 0}
+    held: dict[Holding, list[Posting]] = {holding: [] for holding in owed}
+    for posting in sorted(made, key=lambda posting: -posting.value):
+        holding = posting.owner, posting.asset
+        if posting.status is ACTIVE and posting.value > 0 and owed.get(holding, 0) > 0:
+            held[holding].append(posting)
+            owed[holding] -= posting.value
+    return None if any(rest > 0 for rest in owed.values()) else held
 
 
 def _made_by(transfer_id: EnvelopeId, envelope: Envelope) -> list[PostingId]:

@@ -10,7 +10,7 @@ from kuatia_core.accounts import PolicyKind
 from kuatia_core.attachments import stamp
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InsufficientFunds, Overflow, Rejection
-from kuatia_core.ids import BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.limits import POSTINGS_MAX
 from kuatia_core.money import Cent
 from kuatia_core.planning.draft import Deciding, Draft, Later
@@ -51,7 +51,8 @@ def spend(draft: Draft, spending: Spending, offered: _Chosen | None = None) -> D
     """
     if spending.book not in draft.state.books:
         yield from draft.load_book(spending.book)
-    if (chosen := offered or _choose_few(draft.state, spending.debits)) is None:
+    chosen = offered or _choose_few(draft.state, spending.debits)
+    if chosen is None or _is_short(draft.state, spending.debits):
         chosen = yield from _choose_many(draft, spending)
     try:
         return draft.apply(spending.resolve(lambda account, asset, _: chosen[account, asset]))
@@ -72,17 +73,34 @@ def merge_postings(
 
 def _choose_few(state: WorkingSet, debits: Mapping[Holding, Cent]) -> _Chosen | None:
     """The usual case: a few postings, which are loaded and free, settle each debit."""
-    chosen, room = {}, _FEW if _FEW < POSTINGS_MAX else POSTINGS_MAX
+    chosen, count = {}, 0
     for holding, amount in debits.items():
         if amount > 0:
             purse = state.purses.get(holding)
-            if purse is None or (postings := purse.largest(amount, room)) is None:
+            if purse is None or (postings := purse.largest(amount, _FEW + 1)) is None:
+                return None
+            count += len(postings)
+            if count > _FEW or count > POSTINGS_MAX:
                 return None
             for posting in postings:
-                if posting.reservation is not None or not (room := room - 1):
+                if posting.reservation is not None:
                     return None
             chosen[holding] = postings
     return chosen
+
+
+def _is_short(state: WorkingSet, debits: Mapping[Holding, Cent]) -> bool:
+    """Postings can be newer than the balance that was read. It is the balance that decides."""
+    for holding, amount in debits.items():
+        if state.balances[holding] < amount > 0 and _has_no_debts(state, holding[0]):
+            return True
+    return False
+
+
+def _has_no_debts(state: WorkingSet, account: AccountId) -> bool:
+    """If so, its balance is all that it can spend, reserved or not."""
+    payer = state.accounts.get(account)
+    return payer is None or payer.policy.kind is PolicyKind.NO_OVERDRAFT
 
 
 def _choose_many(draft: Draft, spending: Spending) -> Deciding[_Chosen]:
@@ -122,9 +140,9 @@ def _rehearse(draft: Draft, spending: Spending, debits: Sequence[tuple[Holding, 
     state = draft.state
     chosen: _Chosen = {}
     for index, (holding, amount) in enumerate(debits):
-        purse, payer = state.purses.get(holding), state.accounts.get(holding[0])
-        if payer is None or payer.policy.kind is PolicyKind.NO_OVERDRAFT:
-            held = state.balances[holding]  # it has no debts, so this is all that it has, reserved or not
+        purse = state.purses.get(holding)
+        if _has_no_debts(state, holding[0]):
+            held = state.balances[holding]
         elif purse is not None and (purse.total >= amount or purse.unseen_max <= 0):
             held = purse.total
         else:
@@ -147,8 +165,7 @@ def _note_grounds(draft: Draft, rejection: Rejection, chosen: _Chosen) -> None:
     state, grounds = draft.state, draft.grounds
     if isinstance(rejection, InsufficientFunds) and rejection.account is not None:
         holding = rejection.account, rejection.asset
-        has_no_debts = state.accounts[rejection.account].policy.kind is PolicyKind.NO_OVERDRAFT
-        if has_no_debts and rejection.available == state.balances[holding]:
+        if _has_no_debts(state, rejection.account) and rejection.available == state.balances[holding]:
             grounds.balance_is_short(rejection, holding)
         else:
             grounds.purse_is_whole(holding, least_value=1)

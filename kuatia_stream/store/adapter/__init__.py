@@ -3,10 +3,11 @@
 from typing import cast
 
 from kuatia_stream.store.adapter.batches import PrimitiveBatches
+from kuatia_stream.store.adapter.writing import finish_half_written
 from kuatia_stream.store.batches import BatchStore
 from kuatia_stream.store.protocols import Store
 
-__all__ = ["PrimitiveBatches", "batches_of"]
+__all__ = ["PrimitiveBatches", "batches_of", "finish_half_written"]
 
 
 def batches_of(store: Store) -> BatchStore:

@@ -2,7 +2,7 @@
 
 from kuatia_core import InvariantBroken, PostingStatus
 from kuatia_core.auto_id import unix_ms
-from kuatia_stream.store.protocols import UnitOfWork
+from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import PendingSaga, SagaPhase
 
 
@@ -44,3 +44,10 @@ async def roll_forward(unit: UnitOfWork) -> None:
     for head in await unit.list_saga_heads():
         if head.phase is SagaPhase.FINALIZING and (record := await unit.get_saga(head.reservation)):
             await write(unit, record, resuming=True)
+
+
+async def finish_half_written(store: Store) -> None:
+    """For recovery, on any store: only the primitives can leave a batch `FINALIZING`."""
+    async with store.unit_of_work() as unit:
+        await unit.lock_creation()
+        await roll_forward(unit)

@@ -184,19 +184,19 @@ class MemoryPrimitives(Primitives):
         return len(self._tables.events)
 
     async def save_saga(self, saga: PendingSaga, lease_ms: int) -> int:
-        self._tables.sagas[saga.reservation] = (saga, asyncio.get_running_loop().time() + lease_ms / 1000)
+        self._tables.pending[saga.reservation] = (saga, asyncio.get_running_loop().time() + lease_ms / 1000)
         return 1
 
     async def get_saga(self, reservation: ReservationId) -> PendingSaga | None:
         if (head := self._head(reservation)) is None:
             return None
-        return replace(self._tables.sagas[reservation][0], expired=head.expired)
+        return replace(self._tables.pending[reservation][0], expired=head.expired)
 
     async def list_saga_heads(self) -> list[SagaHead]:
-        return [head for reservation in sorted(self._tables.sagas) if (head := self._head(reservation))]
+        return [head for reservation in sorted(self._tables.pending) if (head := self._head(reservation))]
 
     async def delete_saga(self, reservation: ReservationId) -> int:
-        return int(self._tables.sagas.pop(reservation, None) is not None)
+        return int(self._tables.pending.pop(reservation, None) is not None)
 
     async def get_outcomes(self, keys: Collection[str]) -> list[StoredOutcome]:
         return _found(self._tables.outcomes, dict.fromkeys(keys))
@@ -231,9 +231,9 @@ class MemoryPrimitives(Primitives):
         return count
 
     def _head(self, reservation: ReservationId) -> SagaHead | None:
-        if reservation not in self._tables.sagas:
+        if reservation not in self._tables.pending:
             return None
-        saga, lease_end = self._tables.sagas[reservation]
+        saga, lease_end = self._tables.pending[reservation]
         expired = lease_end <= asyncio.get_running_loop().time()
         return SagaHead(reservation, saga.phase, saga.revision, saga.fence, expired)
 

@@ -51,6 +51,6 @@ class Tables:
     event_subjects: set[object] = field(default_factory=set)
 
     outcomes: dict[str, StoredOutcome] = field(default_factory=dict)
-    sagas: dict[ReservationId, tuple[PendingSaga, float]] = field(default_factory=dict)
+    pending: dict[ReservationId, tuple[PendingSaga, float]] = field(default_factory=dict)
     """Each with the event loop's time at which its lease ends."""
     epochs: dict[int, int] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from kuatia_core.postings import INACTIVE
 from kuatia_stream.store.postgres.accounts import account_row
 from kuatia_stream.store.postgres.driver import columns, integer_columns, integers, texts, unless_all_null
 from kuatia_stream.store.postgres.events import deltas_json
-from kuatia_stream.store.postgres.sagas import outcome_columns
+from kuatia_stream.store.postgres.pending import outcome_columns
 
 _NO_FINGERPRINT = bytes(16)
 

@@ -14,9 +14,9 @@ from kuatia_stream.store.postgres.batch_columns import batch_columns
 from kuatia_stream.store.postgres.driver import Statements, columns, integer_columns, integers, texts
 from kuatia_stream.store.postgres.landmarks import ExpectedEvent
 from kuatia_stream.store.postgres.named_sql import queries
+from kuatia_stream.store.postgres.pending import outcome_of
 from kuatia_stream.store.postgres.postings import posting_of
-from kuatia_stream.store.postgres.saga_body import encode_body
-from kuatia_stream.store.postgres.sagas import outcome_of
+from kuatia_stream.store.postgres.record_body import encode_body
 from kuatia_stream.store.records import PendingSaga
 
 _SQL = queries("batches")

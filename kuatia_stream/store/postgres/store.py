@@ -11,7 +11,7 @@ import asyncpg
 
 from kuatia_core import AccountId, Fenced, MoneyRange, ReservationId
 from kuatia_core.planning.writes import NewTransfer
-from kuatia_stream.store.postgres import accounts, driver, sagas, schema
+from kuatia_stream.store.postgres import accounts, driver, pending, schema
 from kuatia_stream.store.postgres.batches import PostgresBatches
 from kuatia_stream.store.postgres.books import PostgresBooks
 from kuatia_stream.store.postgres.events import PostgresEvents
@@ -34,7 +34,7 @@ class _Primitives(
     PostgresPostings,
     PostgresTransfers,
     PostgresEvents,
-    sagas.PostgresSagas,
+    pending.PostgresPending,
     PostgresBooks,
 ): ...
 
@@ -46,8 +46,8 @@ class _Transaction(_Primitives, UnitOfWork):
             raise Fenced(f"partitions {lost} have been claimed again")
 
     async def lock_saga(self, reservation: ReservationId) -> SagaHead | None:
-        rows = await self._rows(sagas.SQL["lock_saga"], reservation)
-        return sagas.saga_head(*rows[0]) if rows else None
+        rows = await self._rows(pending.SQL["lock_saga"], reservation)
+        return pending.head_of_record(*rows[0]) if rows else None
 
     async def lock_accounts(
         self, ids: Collection[AccountId], names: Collection[str] = ()
@@ -164,6 +164,9 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
         [(*figures, mark)] = await self._rows(_SQL["take_pulse"], stalled_ms, expected.seq)
         expected.confirm_mark(mark)
         return Pulse(*figures)
+
+    async def end_stalled_transactions(self, stalled_ms: int) -> int:
+        return (await self.take_pulse(stalled_ms)).stalled_transactions_ended
 
     async def report_stuck(self, stuck: StuckCommand) -> None:
         cause = stuck.cause.replace("\0", "").encode(errors="replace").decode()

@@ -112,7 +112,7 @@ BEGIN
         SELECT count(*) FILTER (WHERE epoch = epochs[array_position(numbers, partition)]) INTO passed
         FROM (SELECT * FROM kuatia.partitions WHERE partition = ANY(numbers) ORDER BY partition FOR SHARE) AS claimed;
     END IF;
-    PERFORM pg_advisory_xact_lock_shared(30246883933380963);
+    PERFORM pg_advisory_xact_lock_shared(30246883933380963);  -- the key of `lock_creation`
     RETURN passed = cardinality(numbers);
 END
 $$;
@@ -323,6 +323,7 @@ DECLARE
     drifts kuatia.cent[];
     in_bounds boolean;
     has_new boolean;
+    updated integer;
 BEGIN
     SELECT
         array_agg(b.ctid),
@@ -342,10 +343,14 @@ BEGIN
         RAISE SQLSTATE 'KU001' USING MESSAGE = 'balances';
     END IF;
 
-    -- Under the log's lock nobody else moves a row, so it is still where it was found.
     UPDATE kuatia.balances AS b SET balance = moved.closing + moved.drift
     FROM (SELECT unnest(places), unnest(closing), unnest(drifts)) AS moved (place, closing, drift)
     WHERE b.ctid = moved.place AND moved.closing IS NOT NULL;
+    GET DIAGNOSTICS updated = ROW_COUNT;
+    -- No batch can have moved a row since it was found, but a statement from outside can.
+    IF updated <> cardinality(array_remove(places[:cardinality(closing)], NULL)) THEN
+        RAISE SQLSTATE 'KU001' USING MESSAGE = 'balances';
+    END IF;
     IF has_new THEN
         INSERT INTO kuatia.balances (account, asset, balance)
         SELECT account, asset, moved.closing + drift

@@ -5,28 +5,30 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from kuatia_core import Delta, EventType, NewEvent, Posting, PostingId, PostingStatus, decode_account
+from kuatia_core.books import encode_book
 from kuatia_core.canonical import POSTING_ID, U32, encode_sized
 from kuatia_core.decoding import Reader
-from kuatia_core.handlers.create_book import encode_book, read_book
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
 from kuatia_stream.store.records import PendingSaga, SagaHead
 
 
-def encode_body(saga: PendingSaga) -> bytes:
-    parts = [U32.pack(len(saga.requests))]
-    for request in saga.requests:
+def encode_body(record: PendingSaga) -> bytes:
+    parts = [U32.pack(len(record.requests))]
+    for request in record.requests:
         key = request.key.encode()
         parts += (U32.pack(len(key)), key, U32.pack(len(request.content)), request.content)
-    parts.append(U32.pack(len(saga.transfer_ids)))
-    parts += [b"\x00" if transfer_id is None else b"\x01" + transfer_id for transfer_id in saga.transfer_ids]
-    parts.append(U32.pack(len(saga.reserved)))
-    parts += [POSTING_ID.pack(*posting_id) for posting_id in saga.reserved]
-    parts.append(encode_sized(b"" if saga.writes is None else _encode_writes(saga.writes)))
+    parts.append(U32.pack(len(record.transfer_ids)))
+    parts += [
+        b"\x00" if transfer_id is None else b"\x01" + transfer_id for transfer_id in record.transfer_ids
+    ]
+    parts.append(U32.pack(len(record.reserved)))
+    parts += [POSTING_ID.pack(*posting_id) for posting_id in record.reserved]
+    parts.append(encode_sized(b"" if record.writes is None else _encode_writes(record.writes)))
     return b"".join(parts)
 
 
-def decode_saga(head: SagaHead, body: bytes) -> PendingSaga:
+def decode_record(head: SagaHead, body: bytes) -> PendingSaga:
     def read(reader: Reader) -> PendingSaga:
         requests = reader.many(lambda: Request.restore(reader.sized().decode(), reader.sized()))
         transfer_ids = reader.many(lambda: reader.take(32) if reader.flag() else None)
@@ -41,7 +43,7 @@ def decode_saga(head: SagaHead, body: bytes) -> PendingSaga:
 
 
 def _encode_writes(writes: Writes) -> bytes:
-    """JSON, with bytes in hex. Speed is no concern: the ledger's own sagas here never stay `FINALIZING`."""
+    """JSON, with bytes in hex. Speed is no concern: a record here never stays `FINALIZING`."""
     accounts = [account.canonical_bytes() for account in writes.accounts]
     books = [encode_book(book) for book in writes.books]
     lists = [
@@ -72,7 +74,7 @@ def _decode_writes(text: bytes) -> Writes:
             for id, data, book, deltas in transfers
         ],
         [decode_account(unhex(data)) for data in accounts],
-        [Reader.whole(unhex(data), read_book) for data in books],
+        [Reader.whole(unhex(data), Reader.book) for data in books],
         [
             StoredOutcome(
                 key, unhex(digest), one and unhex(one), None if many is None else _each(unhex, many), *rest

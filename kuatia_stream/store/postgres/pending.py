@@ -9,14 +9,14 @@ from kuatia_core import ReservationId
 from kuatia_core.planning.writes import StoredOutcome
 from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
 from kuatia_stream.store.postgres.named_sql import queries
-from kuatia_stream.store.postgres.saga_body import decode_saga, encode_body
+from kuatia_stream.store.postgres.record_body import decode_record, encode_body
 from kuatia_stream.store.protocols import SagaStore
 from kuatia_stream.store.records import PendingSaga, SagaHead, SagaPhase
 
-SQL = queries("sagas")
+SQL = queries("pending")
 
 
-class PostgresSagas(Statements, SagaStore):
+class PostgresPending(Statements, SagaStore):
     async def save_saga(self, saga: PendingSaga, lease_ms: int) -> int:
         head = (
             saga.reservation,
@@ -29,11 +29,11 @@ class PostgresSagas(Statements, SagaStore):
 
     async def get_saga(self, reservation: ReservationId) -> PendingSaga | None:
         for *head, body in await self._rows(SQL["get_saga"], reservation):
-            return decode_saga(saga_head(*head), body)
+            return decode_record(head_of_record(*head), body)
         return None
 
     async def list_saga_heads(self) -> list[SagaHead]:
-        return [saga_head(*row) for row in await self._rows(SQL["list_saga_heads"])]
+        return [head_of_record(*row) for row in await self._rows(SQL["list_saga_heads"])]
 
     async def delete_saga(self, reservation: ReservationId) -> int:
         return await self._count(SQL["delete_saga"], reservation)
@@ -65,7 +65,7 @@ def outcome_of(
     return StoredOutcome(key, fingerprint, one, transfer_ids, json.loads(error) if error else None, running)
 
 
-def saga_head(
+def head_of_record(
     reservation: ReservationId,
     phase: str,
     revision: int,

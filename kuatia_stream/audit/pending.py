@@ -1,15 +1,15 @@
-"""Checks that recovery could finish each pending saga."""
+"""Checks that recovery could finish each pending batch."""
 
 from kuatia_core import InvariantBroken
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
-from kuatia_stream.store.postgres.saga_body import decode_saga
+from kuatia_stream.store.postgres.record_body import decode_record
 from kuatia_stream.store.records import SagaHead, SagaPhase
 
 
-async def check_pending_sagas(snapshot: Snapshot, findings: Findings) -> None:
+async def check_pending_batches(snapshot: Snapshot, findings: Findings) -> None:
     async for reservation, phase, body in snapshot.rows("pending_sagas"):
         try:
-            decode_saga(SagaHead(reservation, SagaPhase(phase), 0, {}, False), body)
+            decode_record(SagaHead(reservation, SagaPhase(phase), 0, {}, False), body)
         except (InvariantBroken, TypeError, RecursionError) as damage:
             findings.add("saga_damaged", f"pending saga {reservation}: {damage}")
