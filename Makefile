@@ -25,7 +25,7 @@ lint: $(INSTALLED) ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 simulate: $(INSTALLED) ## Run 10,000 seeds of the crash simulation
-	$(BIN)/python -m tests.simulation.run --seeds 10000
+	$(BIN)/python -m tests.simulation.run --seeds 10000 --jobs 2
 
 chaos: $(INSTALLED) ## Run 100,000 commands through 30 faults of real processes
 	$(BIN)/python -m tests.faults.chaos --commands 100000 --faults 30
@@ -42,7 +42,14 @@ constraints: ## Pin the newest versions that pyproject.toml allows
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@! command -v micromamba >/dev/null || $(MAKE) --no-print-directory $(BIN)/postgres \
+	  || echo "conda-forge's PostgreSQL could not be installed, so the wheel's will be used" >&2
 	@touch $@
+
+# The local stack prefers a PostgreSQL beside its Python to the wheel's.
+$(BIN)/postgres:
+	micromamba create --quiet --yes --prefix '$(CURDIR)/.venv/postgresql' --override-channels --channel conda-forge postgresql=18
+	ln -s ../postgresql/bin/postgres $@
 
 # Debian's Python may lack ensurepip. The machine's own pip can then give the environment one.
 $(BIN)/pip:

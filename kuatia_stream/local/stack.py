@@ -19,7 +19,7 @@ class LocalStack:
     `kafka.address(protocol)`. `sasl_users` maps names to passwords, for PLAIN and SCRAM alike; SCRAM
     takes them at the first start only. TLS needs a key in `kafka_properties`, such as
     `{"ssl.keystore.type": "PEM", "ssl.keystore.location": ABSOLUTE_PATH_OF_KEY_AND_CERTIFICATE}`.
-    `kafka_properties` and `postgres_settings` override the stack's own. This PostgreSQL is built without TLS.
+    `kafka_properties` and `postgres_settings` override the stack's own.
     """
 
     def __init__(
