@@ -7,6 +7,7 @@ from contextlib import aclosing
 from dataclasses import replace
 
 from kuatia_core import Fenced, InvariantBroken, LedgerError, Outcome, ReservationId
+from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.context import CommitContext
 from kuatia_stream.ledger.lane import POLL_MAX_S, POLL_MIN_S, Lane
@@ -81,13 +82,16 @@ class CommitPath:
                 recovered += await self._take_over(head.reservation)
         return recovered
 
-    async def _wait_for(self, reservation: ReservationId, waiting: Lane) -> None:
-        """Until that batch has ended, by our hand if it has lost its owner. We hold no posting meanwhile."""
-        delay_s = POLL_MIN_S
-        while True:
+    async def _wait_for(self, blocked: BatchPlan, waiting: Lane) -> None:
+        """Until the batch in the way has ended, by our hand if it has lost its owner. We hold no posting."""
+        reservation, delay_s = blocked.blocked_by, POLL_MIN_S
+        while reservation is not None:
             await asyncio.sleep(delay_s)
             heads = {head.reservation: head for head in await retrying(self._store.list_saga_heads)}
             if reservation not in heads:
+                if waiting.saw_end_of == reservation:
+                    await self._free_strays(reservation, blocked)
+                waiting.saw_end_of = reservation
                 return
             if _is_open_to_all(heads[reservation]):
                 await waiting.leave_queue()  # or that batch's commands would queue behind it
@@ -96,6 +100,12 @@ class CommitPath:
             if heads[reservation].revision:  # it has been set aside, and holds nothing
                 return
             delay_s = min(2 * delay_s, POLL_MAX_S)
+
+    async def _free_strays(self, reservation: ReservationId, blocked: BatchPlan) -> None:
+        """Postings that are still reserved after their batch has ended had their record deleted by hand."""
+        held = [id for id, posting in blocked.state.postings.items() if posting.reservation == reservation]
+        stray = PendingSaga(reservation, SagaPhase.RESERVING, (), (), tuple(held), {})
+        await retrying(lambda: self.context.batches.release_batch(stray, keep_record=True))
 
     async def _take_over(self, reservation: ReservationId) -> bool:
         """Run the record's commands as new batches, and only then drop it.
@@ -115,12 +125,12 @@ class CommitPath:
                 answered += len(outcomes)
         except Stuck as failure:
             stuck = failure
-            _log.error("%s", stuck, extra={"command_id": stuck.report.command_id})
+            report = stuck.report
+            _log.error("command is stuck", extra={"command_id": report.command_id, "cause": report.cause})
         if answered and record.revision:
             await retrying(lambda: batches.forget_stuck(record.command_ids[0]))
-        if (
-            stuck and not record.fence
-        ):  # a partition's owner reads its commands again, and reports them itself
+        # A partition's owner reads its commands again, and reports them itself.
+        if stuck and not record.fence:
             await self._set_aside(replace(record, requests=record.requests[answered:]), stuck)
         else:
             await retrying(lambda: batches.release_batch(record, keep_record=False))

@@ -33,13 +33,15 @@ class Lane:
         context: CommitContext,
         requests: Sequence[Request],
         fence: Fence,
-        wait_for: Callable[[ReservationId, "Lane"], Awaitable[None]],
+        wait_for: Callable[[BatchPlan, "Lane"], Awaitable[None]],
         *,
         plans_ahead: bool = True,
         retries: bool = True,
     ) -> None:
         self.done = 0
         """How many of the requests have been answered."""
+        self.saw_end_of: ReservationId | None = None
+        """The last batch that it waited for."""
         self._context = context
         self._requests = requests
         self._fence = dict(fence)
@@ -59,7 +61,8 @@ class Lane:
             plan = plan or await self._patiently(lambda: self._context.planning.plan(self._from(self.done)))
             if not (plan.writes or plan.outcomes) and plan.blocked_by is not None:
                 yield []
-                await self._lose(plan, blocked_by=plan.blocked_by)
+                await self._lose(plan)
+                await self._wait_for(plan, self)
                 plan = None
                 continue
             outcomes, plan = await self._commit_and_plan_next(plan)
@@ -139,7 +142,7 @@ class Lane:
                 ahead.exception()  # nobody may be left to want it
         return result, ahead
 
-    async def _lose(self, plan: BatchPlan, fact: str = "", blocked_by: ReservationId | None = None) -> None:
+    async def _lose(self, plan: BatchPlan, fact: str = "") -> None:
         """Another batch came first. After a few times this one queues, so that it cannot lose for ever."""
         self._losses += 1
         _log.debug("planning again, for the %s of a batch of %d", fact or "inputs", len(plan.requests))
@@ -154,8 +157,6 @@ class Lane:
             self._size = max(1, min(self._size, _BATCH_SIZE_IN_A_TURN >> halvings))
             self._turn = Turn(self._turn.holder, plan.facts.versions, True)
             await self._wait_for_turn()
-        if blocked_by is not None:
-            await self._wait_for(blocked_by, self)
 
     async def _wait_for_turn(self) -> None:
         self._is_queued, delay_s = True, POLL_MIN_S

@@ -9,7 +9,16 @@ from kuatia_stream.store.protocols import Store
 
 __all__ = ["PrimitiveBatches", "batches_of", "finish_half_written"]
 
+_BATCH_METHODS = {name for name in dir(BatchStore) if not name.startswith("_")}
+_PRIMITIVES = {name for name in dir(Store) if not name.startswith("_")}
+
 
 def batches_of(store: Store) -> BatchStore:
-    """It asks the class, so that a wrapper which passes unknown names on still sees every primitive."""
-    return cast("BatchStore", store) if hasattr(type(store), "finalize_batch") else PrimitiveBatches(store)
+    """The store itself, unless that would bypass a wrapper's or a subclass's own primitives."""
+    if hasattr(type(store), "finalize_batch"):
+        for layer in type(store).__mro__:
+            if not _BATCH_METHODS.isdisjoint(vars(layer)):
+                return cast("BatchStore", store)
+            if not _PRIMITIVES.isdisjoint(vars(layer)):
+                break
+    return PrimitiveBatches(store)

@@ -8,13 +8,55 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from kuatia_topics.commands.account_state import CloseMessage, FreezeMessage, UnfreezeMessage
+from kuatia_topics.commands.attachments import UserDataFields
 from kuatia_topics.commands.commit import CommitMessage
-from kuatia_topics.commands.commit_envelope import CommitEnvelopeMessage
+from kuatia_topics.commands.commit_envelope import (
+    CommitEnvelopeMessage,
+    EnvelopeFields,
+    NewPostingFields,
+    PostingIdFields,
+    SnapshotFields,
+)
 from kuatia_topics.commands.consolidate import ConsolidateMessage
-from kuatia_topics.commands.create_account import CreateAccountMessage
-from kuatia_topics.commands.create_book import CreateBookMessage
+from kuatia_topics.commands.create_account import AccountFields, CreateAccountMessage
+from kuatia_topics.commands.create_book import BookFields, CreateBookMessage
+from kuatia_topics.commands.movements import (
+    AnyMovement,
+    DepositMovement,
+    PayMovement,
+    RawMovement,
+    WithdrawMovement,
+)
 from kuatia_topics.commands.reverse import ReverseMessage
 from kuatia_topics.commands.saga import SagaMessage
+
+# Programs import the parts from here, and their pickles name them here.
+__all__ = [
+    "AccountFields",
+    "AnyCommand",
+    "AnyMovement",
+    "BookFields",
+    "CloseMessage",
+    "CommandMessage",
+    "CommitEnvelopeMessage",
+    "CommitMessage",
+    "ConsolidateMessage",
+    "CreateAccountMessage",
+    "CreateBookMessage",
+    "DepositMovement",
+    "EnvelopeFields",
+    "FreezeMessage",
+    "NewPostingFields",
+    "PayMovement",
+    "PostingIdFields",
+    "RawMovement",
+    "ReverseMessage",
+    "SagaMessage",
+    "SnapshotFields",
+    "UnfreezeMessage",
+    "UserDataFields",
+    "WithdrawMovement",
+]
 
 CommandMessage: TypeAlias = (
     CreateAccountMessage

@@ -325,20 +325,25 @@ DECLARE
     has_new boolean;
     updated integer;
 BEGIN
-    SELECT
-        array_agg(b.ctid),
-        array_agg(coalesce(b.balance, 0) - fact.seen),
-        bool_and(coalesce(b.balance, 0) BETWEEN fact.least AND fact.most),
-        bool_or(b.ctid IS NULL)
-    INTO places, drifts, in_bounds, has_new
-    FROM (
+    BEGIN
         SELECT
-            unnest(facts.balance_accounts), unnest(facts.balance_assets), unnest(facts.balances_seen),
-            unnest(facts.balances_least), unnest(facts.balances_most)
-    ) AS fact (account, asset, seen, least, most)
-    LEFT JOIN LATERAL (
-        SELECT ctid, balance FROM kuatia.balances WHERE account = fact.account AND asset = fact.asset OFFSET 0
-    ) AS b ON true;
+            array_agg(b.ctid),
+            array_agg(coalesce(b.balance, 0) - fact.seen),
+            bool_and(coalesce(b.balance, 0) BETWEEN fact.least AND fact.most),
+            bool_or(b.ctid IS NULL)
+        INTO places, drifts, in_bounds, has_new
+        FROM (
+            SELECT
+                unnest(facts.balance_accounts), unnest(facts.balance_assets), unnest(facts.balances_seen),
+                unnest(facts.balances_least), unnest(facts.balances_most)
+        ) AS fact (account, asset, seen, least, most)
+        LEFT JOIN LATERAL (
+            SELECT ctid, balance FROM kuatia.balances WHERE account = fact.account AND asset = fact.asset OFFSET 0
+        ) AS b ON true;
+    EXCEPTION
+        -- A balance has moved further than a column can say.
+        WHEN numeric_value_out_of_range THEN in_bounds := false;
+    END;
     IF NOT in_bounds THEN
         RAISE SQLSTATE 'KU001' USING MESSAGE = 'balances';
     END IF;
@@ -455,8 +460,6 @@ BEGIN
         RETURN;
     EXCEPTION
         WHEN SQLSTATE 'KU001' THEN broken := SQLERRM;
-        -- A balance has moved further than a column can say.
-        WHEN numeric_value_out_of_range THEN broken := 'balances';
         -- Two batches wrote the same transfers in another order.
         WHEN deadlock_detected THEN broken := 'absent_transfers';
         WHEN unique_violation THEN
