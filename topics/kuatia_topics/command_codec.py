@@ -1,5 +1,6 @@
 """Commands to and from the bytes of a record."""
 
+from contextlib import suppress
 from typing import Any, Final, get_args
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -7,17 +8,19 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from kuatia_core import MONEY_128, Command, InvalidCommand, LedgerError, MoneyRange
 from kuatia_core.commands import check_command
 from kuatia_core.limits import check_name
-from kuatia_topics import strict_json
 from kuatia_topics.commands import AnyCommand, CommandMessage
 from kuatia_topics.commands.message import Message
 from kuatia_topics.plain_commit import read_plain_commit
 from kuatia_topics.refusals import explain
 from kuatia_topics.salvage import salvage_command_id
+from kuatia_topics.spellings import respelled, without_nulls
 from kuatia_topics.strict_json import WHOLE_RECORD
+from kuatia_topics.wrappers import parse_wrapped, peek_inside, without_frame
 
 COMMAND_BYTES_MAX: Final = 1024 * 1024
 """Of a command's JSON, uncompressed."""
 
+_SALVAGED_LAYERS_MAX: Final = 4
 _MESSAGES: Final[dict[type, type[Message]]] = {kind.core_type: kind for kind in get_args(CommandMessage)}
 _VALIDATOR: Final = TypeAdapter[CommandMessage](AnyCommand).validator
 
@@ -40,16 +43,16 @@ def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Comman
         raise UndecodableCommand(InvalidCommand(WHOLE_RECORD, "is empty"), None)
     if commit := read_plain_commit(value):
         return commit
+    unframed = without_frame(value)
     try:
-        check_size(value)
-        fields = strict_json.parse(value)
+        check_size(unframed)
+        fields = parse_wrapped(unframed)
     except InvalidCommand as error:
-        raise UndecodableCommand(error, _if_valid(salvage_command_id(value))) from None
+        raise UndecodableCommand(error, _if_valid(_salvage_through_wrappers(unframed))) from None
     try:
         return validate(fields).to_core(money)
     except InvalidCommand as error:
-        command_id = fields.get("command_id") if isinstance(fields, dict) else None
-        raise UndecodableCommand(error, _if_valid(command_id)) from None
+        raise UndecodableCommand(error, _if_valid(_command_id_of(fields))) from None
 
 
 def encode_command(command: Command | CommandMessage) -> bytes:
@@ -76,8 +79,11 @@ def message_class(command: Command) -> type[Message] | None:
 
 def validate(fields: object) -> CommandMessage:
     """The message that parsed JSON spells, or `InvalidCommand`."""
+    with suppress(ValidationError):
+        as_written: CommandMessage = _VALIDATOR.validate_python(fields, by_name=False)
+        return as_written
     try:
-        message: CommandMessage = _VALIDATOR.validate_python(fields, by_name=False)
+        message: CommandMessage = _VALIDATOR.validate_python(without_nulls(fields), by_name=False)
     except ValidationError as error:
         raise explain(error) from None
     return message
@@ -88,6 +94,24 @@ def check_size(value: bytes) -> None:
         raise InvalidCommand(
             WHOLE_RECORD, f"is {len(value):,} bytes, over the size limit of {COMMAND_BYTES_MAX:,} (1 MiB)"
         )
+
+
+def _command_id_of(fields: Any) -> Any:
+    if not isinstance(fields, dict):
+        return None
+    spellings = (value for name, value in fields.items() if respelled(name) == "command_id")
+    return fields["command_id"] if "command_id" in fields else next(spellings, None)
+
+
+def _salvage_through_wrappers(record: bytes) -> str | None:
+    layer: bytes | None = record
+    for _ in range(_SALVAGED_LAYERS_MAX):
+        if layer is None:
+            break
+        if (command_id := salvage_command_id(layer)) is not None:
+            return command_id
+        layer = peek_inside(layer)
+    return None
 
 
 def _if_valid(command_id: Any) -> str | None:

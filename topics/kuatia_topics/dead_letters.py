@@ -46,11 +46,12 @@ def dead_letter(
     topic: str,
     partition: int,
     offset: int,
+    record_bytes_max: int = RECORD_BYTES_MAX,
 ) -> tuple[bytes | None, list[Header]]:
     """The value and headers of a record's dead letter. Publish them under `answer_key(key)`."""
     own = _senders(headers or ())
     kept_key = answer_key(key)
-    room = RECORD_BYTES_MAX - len(kept_key or b"")
+    room = record_bytes_max - len(kept_key or b"")
     size = len(value or b"")
     added = {
         _CODE: error.code,

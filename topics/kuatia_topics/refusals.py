@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from kuatia_core import InvalidCommand
+from kuatia_topics.spellings import likely_meant, respelled
 from kuatia_topics.strict_json import REPEATED, WHOLE_RECORD
 from kuatia_topics.values import path_part, quoted
 
@@ -35,6 +36,8 @@ def explain(error: ValidationError) -> InvalidCommand:
         tag = context["discriminator"].strip("'")
         if not isinstance(found, dict):
             return InvalidCommand(_spell(path), "must be an object")
+        if tag not in found and (other := next((name for name in found if respelled(name) == tag), None)):
+            return InvalidCommand(_spell([*path, other]), f"is not a known field: write it as {tag}")
         path, found = [*path, tag], found.get(tag)
     return InvalidCommand(_spell(path, context.get("within", "")), _reason(fault, found))
 
@@ -46,6 +49,8 @@ def _reason(fault: ErrorDetails, found: object) -> str:
     if kind == "integer" and isinstance(found, float):
         return "must be a whole number, written without a fraction or an exponent"
     reason = _REASONS[kind].format(**fault.get("ctx", {})) if kind in _REASONS else fault["msg"]
+    if kind == "extra_forbidden" and (meant := likely_meant(str(fault["loc"][-1]))):
+        return f"{reason}: did you mean {meant}?"
     if kind in ("integer", "enum", "union_tag_invalid") and isinstance(found, str):
         return f"{reason}, not {quoted(found)}"
     return reason

@@ -98,4 +98,6 @@ class Topics:
 
 
 def _kept_ms(retention_ms: int) -> dict[str, str]:
-    return {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1"}
+    kept = {"cleanup.policy": "delete", "retention.ms": str(retention_ms), "retention.bytes": "-1"}
+    # Retention counts from a record's timestamp, so no sender's clock may choose it.
+    return kept if retention_ms < 0 else kept | {"message.timestamp.type": "LogAppendTime"}
