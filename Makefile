@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test lint simulate chaos bench constraints
+.PHONY: help install demo test lint simulate chaos cluster bench constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F '|' '{ printf "make %-12s %s\n", $$1, $$2 }'
@@ -29,6 +29,9 @@ simulate: $(INSTALLED) ## Run 10,000 seeds of the crash simulation
 
 chaos: $(INSTALLED) ## Run 100,000 commands through 30 faults of real processes
 	$(BIN)/python -m tests.faults.chaos --commands 100000 --faults 30
+
+cluster: $(INSTALLED) ## Try three brokers, a standby, ACLs and PgBouncer; needs pgbouncer and javac
+	$(BIN)/python -m pytest --capture=no --verbose tests/cluster $(ARGS)
 
 bench: $(INSTALLED) ## Measure throughput and latency against pgbench
 	$(BIN)/kuatia-stream bench --local

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 import faust
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from faust.auth import OAuthCredentials
 from faust.exceptions import ValueDecodeError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import AppT, Message, TopicT
@@ -14,6 +15,7 @@ from faust.types.auth import CredentialsT
 from faust.types.transports import TransportT
 
 from kuatia_stream.kafka import connection_options
+from kuatia_stream.kafka.failover import FailoverClient
 from kuatia_stream.settings import Settings
 from kuatia_topics import decode_event, decode_receipt
 
@@ -48,6 +50,9 @@ class LedgerApp(faust.App):
     def _new_transport(self) -> TransportT:
         return _Transport(self.conf.broker_consumer, self)
 
+    def _new_producer_transport(self) -> TransportT:
+        return _Transport(self.conf.broker_producer, self)
+
     def _create_directories(self) -> None:
         if self.conf.store.scheme != "memory":
             super()._create_directories()
@@ -73,6 +78,8 @@ def _credentials(settings: Settings) -> CredentialsT | None:
     tls = options.get("ssl_context")
     if "sasl_mechanism" not in options:
         return None if tls is None else faust.SSLCredentials(tls)
+    if tokens := options.get("sasl_oauth_token_provider"):
+        return OAuthCredentials(oauth_cb=tokens, ssl_context=tls)
     return faust.SASLCredentials(
         username=options["sasl_plain_username"],
         password=options["sasl_plain_password"],
@@ -111,6 +118,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         # Faust has no setting for this short of `exactly_once`. aiokafka reads the attribute on start.
         consumer = super()._create_consumer(loop)
         consumer._isolation_level = "read_committed"
+        FailoverClient.take_over(consumer)
         return consumer
 
     async def on_thread_stop(self) -> None:
@@ -132,5 +140,15 @@ class _Consumer(driver.Consumer):
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
 
+class _Producer(driver.Producer):
+    logger = logging.getLogger("faust.producer")
+
+    def _new_producer(self, transactional_id: str | None = None) -> AIOKafkaProducer:
+        producer = super()._new_producer(transactional_id)
+        FailoverClient.take_over(producer)
+        return producer
+
+
 class _Transport(driver.Transport):
     Consumer = _Consumer
+    Producer = _Producer

@@ -2,22 +2,21 @@
 
 import asyncio
 import random
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from uuid import UUID
 
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import InvalidPartitionsError, TopicAlreadyExistsError, for_code
-
-from kuatia_stream.kafka import BulkSender, KafkaUnavailable, kafka_call, open_admin, open_consumer
+from kuatia_stream.kafka import BulkSender, KafkaUnavailable, kafka_call, open_admin
+from kuatia_stream.kafka.metadata import TopicState, describe, refuse_if_denied
 from kuatia_stream.kafka.relay_position import RelayPosition, open_position_writer, read_position
+from kuatia_stream.receipt_check import accept_all_receipts
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.postgres.topics import RECEIPTS
+from kuatia_stream.topic_setup.alignment import Alignment
+from kuatia_stream.topic_setup.changes import has_been_written
+from kuatia_stream.topic_setup.survey import all_names, role_of
 from kuatia_stream.worker.wiring import check_position
-from kuatia_topics import BATCH_BYTES_MAX, TopicDefinition, Topics
 
 _BINDING_ATTEMPTS = 5
 
@@ -30,6 +29,12 @@ class Provisioned:
     money_bits: int
     schema_version: int
     topics: dict[str, int]
+    replication: dict[str, int] = field(default_factory=dict)
+    min_insync_replicas: dict[str, int] = field(default_factory=dict)
+    mended: tuple[str, ...] = field(default=(), compare=False)
+    """What this call changed in topics that existed."""
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What it left as it is, each with the command that mends it."""
 
 
 async def initialise(
@@ -38,92 +43,52 @@ async def initialise(
     replication: int | None = None,
     money_bits: int | None = None,
 ) -> Provisioned:
-    """Create what is missing. Safe to repeat, to run twice at once, and to run beside workers.
+    """Create what is missing, and mend what is unsafe.
 
-    `None` keeps what exists, or else takes the default. More `partitions` are added for commands,
+    Safe to repeat, to run twice at once, and to run beside workers.
+    `None` keeps the ledger's shape, or else takes the default. More `partitions` are added for commands,
     receipts and dead letters; events and balances keep theirs, since their readers rely on where a key is.
     """
     url = settings.require_database_url()
     info = await PostgresStore.migrate(url, money_bits)
+    topics = settings.topics
     async with open_admin(settings) as admin, await PostgresStore.connect(url, pool_size=1) as store:
-        async with kafka_call("create the topics", timeout_s=60):
-            counts = await _create_topics(admin, settings.topics, partitions, replication)
-            await _check_record_sizes(admin, settings.topics)
-        await check_position(settings.topics, store, await _bind(settings, info.id, counts))
-        if partitions is not None:
-            async with kafka_call("add partitions", timeout_s=60):
-                counts = await _grow_topics(admin, settings.topics, counts, partitions)
-    return Provisioned(info.id, info.money_bits, info.schema_version, counts)
+        refuse_if_denied(cluster := await describe(admin, all_names(topics)))
+        position = await read_position(settings) if topics.relay_position in cluster.topics else None
+        if position:  # before anything is changed, since the topics may be another ledger's
+            await check_position(topics, store, position)
+        claimed = max((claim.partition + 1 for claim in await store.list_partitions()), default=0)
+        remembered = await store.get_topic_shapes()
+        alignment = Alignment(
+            settings, admin, cluster, remembered, bool(position), partitions, replication, claimed
+        )
+        found = await alignment.run()
+        await check_position(
+            topics, store, position or await _bind(settings, info.id, found[topics.events].state)
+        )
+        shapes = {name: topic.shape for name, topic in found.items()}
+        await store.save_topic_shapes({role_of(name): shape for name, shape in shapes.items()})
+        # Whoever has deleted the position has chosen to start from the database as it is.
+        if not position or not await store.get_marks(RECEIPTS):
+            await accept_all_receipts(settings, store)
+    return Provisioned(
+        info.id,
+        info.money_bits,
+        info.schema_version,
+        {name: shape.partitions for name, shape in shapes.items()},
+        {name: shape.replication for name, shape in shapes.items()},
+        {name: shape.in_sync_min for name, shape in shapes.items()},
+        tuple(alignment.mended),
+        tuple(alignment.warnings),
+    )
 
 
-async def _create_topics(
-    admin: AIOKafkaAdminClient, topics: Topics, partitions: int | None, replication: int | None
-) -> dict[str, int]:
-    existing = set(await admin.list_topics())
-    shape = {"partitions": partitions, "replication": replication}
-    if topics.commands in existing:
-        (commands,) = await admin.describe_topics([topics.commands])
-        if found := commands["partitions"]:
-            shape["partitions"] = partitions or len(found)
-            shape["replication"] = replication or len(found[0]["replicas"])
-    definitions = topics.definitions(**{name: value for name, value in shape.items() if value is not None})
-    if missing := [definition for definition in definitions if definition.name not in existing]:
-        response = await admin.create_topics([*map(_new_topic, missing)])
-        for name, code, reason in response.topic_errors:
-            if code not in (0, TopicAlreadyExistsError.errno):
-                error = for_code(code)
-                kind = KafkaUnavailable if error.retriable else WiringError
-                raise kind(f"Kafka refused to create {name}: {reason or error.__name__}")
-    return await _wait_for_partitions(admin, {definition.name: 1 for definition in definitions})
-
-
-def _new_topic(definition: TopicDefinition) -> NewTopic:
-    name, partitions, replication, configs = definition
-    return NewTopic(name, partitions, replication, topic_configs=configs)
-
-
-async def _grow_topics(
-    admin: AIOKafkaAdminClient, topics: Topics, counts: dict[str, int], partitions: int
-) -> dict[str, int]:
-    growing = [
-        name for name in (topics.receipts, topics.dead_letters, topics.commands) if counts[name] < partitions
-    ]
-    for name in growing:
-        with suppress(InvalidPartitionsError):  # another `init` was first
-            await admin.create_partitions({name: NewPartitions(partitions)})
-    return await _wait_for_partitions(admin, counts | dict.fromkeys(growing, partitions))
-
-
-async def _wait_for_partitions(admin: AIOKafkaAdminClient, at_least: dict[str, int]) -> dict[str, int]:
-    while True:
-        # Asking for a topic by name before it is listed could make the broker create it with its defaults.
-        if at_least.keys() <= set(await admin.list_topics()):
-            described = await admin.describe_topics([*at_least])
-            counts = {topic["topic"]: len(topic["partitions"]) for topic in described}
-            if all(counts[name] >= count for name, count in at_least.items()):
-                return {name: counts[name] for name in at_least}
-        await asyncio.sleep(0.05)
-
-
-async def _check_record_sizes(admin: AIOKafkaAdminClient, topics: Topics) -> None:
-    """An output topic that was made by hand could refuse a record, and so stop a partition."""
-    resources = [
-        ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": None})
-        for name in (topics.receipts, topics.dead_letters, topics.events)
-    ]
-    for response in await admin.describe_configs(resources):
-        for _code, _reason, _kind, name, entries in response.resources:
-            for _setting, size, *_ in entries:
-                if int(size) < BATCH_BYTES_MAX:
-                    raise WiringError(f"{name} has max.message.bytes={size}: raise it to {BATCH_BYTES_MAX}")
-
-
-async def _bind(settings: Settings, ledger_id: UUID, counts: dict[str, int]) -> RelayPosition:
+async def _bind(settings: Settings, ledger_id: UUID, events: TopicState) -> RelayPosition:
     """The relay's position. If there is none, the topics become this ledger's."""
     attempts = 0
     while not (position := await read_position(settings)):
         try:
-            return await _write_first_position(settings, ledger_id, counts)
+            return await _write_first_position(settings, ledger_id, events)
         except KafkaUnavailable:  # of two at once, the later fences the earlier
             if (attempts := attempts + 1) == _BINDING_ATTEMPTS:
                 raise
@@ -131,10 +96,10 @@ async def _bind(settings: Settings, ledger_id: UUID, counts: dict[str, int]) -> 
     return position
 
 
-async def _write_first_position(settings: Settings, ledger_id: UUID, counts: dict[str, int]) -> RelayPosition:
+async def _write_first_position(settings: Settings, ledger_id: UUID, events: TopicState) -> RelayPosition:
     topics = settings.topics
     async with open_position_writer(settings) as producer:
-        holds_events = await _holds_records(settings, topics.events, counts[topics.events])
+        holds_events = await has_been_written(settings, events)
         if position := await read_position(settings):
             return position
         if holds_events:
@@ -149,9 +114,3 @@ async def _write_first_position(settings: Settings, ledger_id: UUID, counts: dic
             while await read_position(settings) is None:  # noqa: ASYNC110 - only the broker knows
                 await asyncio.sleep(0.05)
         return position
-
-
-async def _holds_records(settings: Settings, topic: str, partitions: int) -> bool:
-    async with open_consumer(settings) as consumer, kafka_call(f"read {topic}"):
-        ends = await consumer.end_offsets([TopicPartition(topic, number) for number in range(partitions)])
-        return any(ends.values())

@@ -1,9 +1,9 @@
 """Every setting, read from `KUATIA_*` environment variables unless it is given by keyword."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from kuatia_core.errors import LedgerError
 from kuatia_topics import Topics
@@ -26,7 +26,7 @@ class Settings(BaseSettings):
     kafka_session_timeout_ms: int = Field(default=10_000, ge=1_000, le=1_800_000)
 
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     kafka_sasl_username: str | None = None
     kafka_sasl_password: SecretStr | None = None
     kafka_ssl_cafile: FilePath | None = None
@@ -38,6 +38,9 @@ class Settings(BaseSettings):
     http_port: int | None = Field(default=None, ge=0, le=65_535)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    kafka_sasl_token_provider: Annotated[Any, NoDecode] = Field(default=None, repr=False)
+    kafka_ssl_strict: bool | None = None
 
     @property
     def topics(self) -> Topics:
@@ -75,7 +78,12 @@ class Settings(BaseSettings):
         # Credentials or certificates that went unused would leave traffic open without a word.
         protocol = self.kafka_security_protocol
         credentials = (self.kafka_sasl_username, self.kafka_sasl_password)
-        if "SASL" in protocol and not all(credentials):
+        uses_tokens = "SASL" in protocol and self.kafka_sasl_mechanism == "OAUTHBEARER"
+        if uses_tokens and (self.kafka_sasl_token_provider is None or any(credentials)):
+            raise ValueError("OAUTHBEARER needs kafka_sasl_token_provider, and no user name or password")
+        if not uses_tokens and self.kafka_sasl_token_provider is not None:
+            raise ValueError("kafka_sasl_token_provider needs SASL, and kafka_sasl_mechanism OAUTHBEARER")
+        if "SASL" in protocol and not uses_tokens and not all(credentials):
             raise ValueError(f"{protocol} needs kafka_sasl_username and kafka_sasl_password")
         if "SASL" not in protocol and any(credentials):
             raise ValueError("SASL credentials need kafka_security_protocol SASL_SSL or SASL_PLAINTEXT")

@@ -10,11 +10,15 @@ import asyncio
 import inspect
 import json
 import os
+import shlex
 import signal
+import subprocess
 import sys
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import NamedTuple
 
+import aiohttp
 import asyncpg
 from aiokafka import TopicPartition
 from pydantic import SecretStr
@@ -22,6 +26,7 @@ from pydantic import SecretStr
 from kuatia_stream.kafka import BulkSender, kafka_call, open_consumer, open_producer
 from kuatia_stream.local.process import Launch, WatchedProcess
 from kuatia_stream.provisioning import initialise
+from kuatia_stream.store.postgres.hosts import Hosts
 from kuatia_stream.worker import read_status, run_worker
 
 PATIENCE_S = 90
@@ -106,6 +111,25 @@ async def read_topic(settings, topic, **consumer_options):
         return records
 
 
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json_lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    @property
+    def rows(self):
+        """Each line of stdout, as its words."""
+        return [line.split() for line in self.out.splitlines()]
+
+
 class WorkerProcess:
     """`kuatia-stream worker`, logging JSON to a file."""
 
@@ -134,6 +158,21 @@ class WorkerProcess:
         whole_lines = self.output.split("\n")[:-1]
         entries = (json.loads(line) for line in whole_lines if line.startswith("{"))
         return [entry for entry in entries if entry["message"] == message]
+
+    async def get(self, path):
+        """The status and the text. It needs an `http_port`."""
+        (entry,) = await wait_until(lambda: self.logged("serving HTTP"), "the worker to serve HTTP")
+        async with aiohttp.request("GET", f"http://{entry['host']}:{entry['port']}{path}") as response:
+            return response.status, await response.text()
+
+    async def is_not_ready(self):
+        return (await self.get("/readyz"))[0] == 503
+
+    async def wait_until_ready(self):
+        async def is_ready():
+            return not await self.is_not_ready()
+
+        await wait_until(is_ready, "the worker to be ready")
 
     async def exited(self):
         await wait_until(lambda: self.exit_status is not None, f"the end of the worker of {self.log_path}")
@@ -181,6 +220,19 @@ class Deployment:
 
     async def initialise(self, partitions=2, money_bits=None):
         return await initialise(self.settings, partitions=partitions, money_bits=money_bits)
+
+    async def cli(self, line, stdin=b""):
+        """Run a command line in a process of its own."""
+        command = [sys.executable, "-m", "kuatia_stream", *shlex.split(line)]
+        done = await asyncio.to_thread(
+            subprocess.run,
+            command,
+            input=stdin,
+            capture_output=True,
+            env=environment_of(self.settings),
+            cwd=self._log_dir,
+        )
+        return Result(done.returncode, done.stdout.decode(), done.stderr.decode())
 
     def spawn_worker(self, **changes):
         """Start a worker process, with these settings changed, and do not wait for it."""
@@ -293,7 +345,7 @@ class Deployment:
         return connection
 
     async def query(self, statement, *arguments):
-        connection = await asyncpg.connect(self.settings.require_database_url())
+        connection = (await Hosts(self.settings.require_database_url()).reach()).connection
         try:
             return [tuple(row) for row in await connection.fetch(statement, *arguments)]
         finally:

@@ -1,7 +1,9 @@
 """A Kafka that speaks TLS and SASL. Import the fixture `secured_stack` into a conftest.py to use it."""
 
 import atexit
+import base64
 import functools
+import json
 import tempfile
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -17,6 +19,18 @@ from kuatia_stream.testing.scratch import scratch_database, scratch_topic_prefix
 
 USER = "ledger"
 PASSWORD = "kafka-s3cret-horse"
+_LOGIN = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="broker";'
+)
+
+
+def token(expires=4_000_000_000):
+    """Unsigned, which the broker's own validator for tests accepts."""
+    parts = {"alg": "none"}, {"sub": USER, "iat": 1, "exp": expires}
+    return "".join(
+        base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=") + "." for part in parts
+    )
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,12 @@ class SecuredStack:
             fields["kafka_ssl_cafile"] = self.cafile
         if protocol == "SSL":
             fields["kafka_ssl_certfile"] = self.client_certfile
-        if "SASL" in protocol:
+        if mechanism == "OAUTHBEARER":
+            fields |= {
+                "kafka_sasl_mechanism": mechanism,
+                "kafka_sasl_token_provider": "tests.secured_stack:token",
+            }
+        elif "SASL" in protocol:
             fields |= {
                 "kafka_sasl_mechanism": mechanism,
                 "kafka_sasl_username": USER,
@@ -82,6 +101,9 @@ def _start_once():
             "ssl.truststore.type": "PEM",
             "ssl.truststore.certificates": authority.cert_pem.bytes().decode(),
             "listener.name.ssl.ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": _LOGIN,
+            "listener.name.sasl_plaintext.oauthbearer.sasl.jaas.config": _LOGIN,
         },
     )
     return SecuredStack(teardown.enter_context(stack), authority, cafile, client_certfile)

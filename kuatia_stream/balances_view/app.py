@@ -12,9 +12,9 @@ from contextlib import suppress
 from typing import Any
 
 from kuatia_stream.balances_view.writer import BalancesWriter, view_name
-from kuatia_stream.client.topic_reader import require_topics
 from kuatia_stream.faust_topics import LedgerApp
 from kuatia_stream.kafka import KafkaUnavailable, kafka_call, open_consumer
+from kuatia_stream.kafka.metadata import require_topics
 from kuatia_stream.kafka.relay_position import RelayPosition
 from kuatia_stream.settings import Settings
 from kuatia_stream.worker.tasks import end, run_together

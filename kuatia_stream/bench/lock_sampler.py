@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from kuatia_stream.store.postgres import named_sql
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 
 _T = TypeVar("_T")
 _SQL = named_sql.load("kuatia_stream.bench", "lock_sampler.sql")

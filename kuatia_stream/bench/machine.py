@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import psutil
 
 from kuatia_stream.bench.rig import SQL
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 
 
 @dataclass(frozen=True, slots=True)

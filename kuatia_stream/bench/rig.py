@@ -24,7 +24,7 @@ from kuatia_stream.local.process import Launch, WatchedProcess
 from kuatia_stream.provisioning import initialise
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore, named_sql
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.worker import read_status
 
 SQL = named_sql.load("kuatia_stream.bench", "storage.sql")

@@ -9,7 +9,7 @@ from pydantic import SecretStr
 
 from kuatia_stream.kafka import kafka_call, open_admin
 from kuatia_stream.settings import Settings
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 
 
 @asynccontextmanager

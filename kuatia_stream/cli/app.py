@@ -16,6 +16,8 @@ from kuatia_stream.cli import (
     bench,
     dead_letters,
     demo,
+    doctor,
+    reconcile,
     send,
     services,
     setup,
@@ -49,7 +51,16 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         transfers.receipt,
         transfers.events,
     ],
-    "Operate": [status.status, audit.audit, transfers.sagas, dead_letters.dead_letters, bench.bench],
+    "Operate": [
+        status.status,
+        doctor.doctor,
+        audit.audit,
+        reconcile.reconcile,
+        reconcile.replay,
+        transfers.sagas,
+        dead_letters.dead_letters,
+        bench.bench,
+    ],
 }
 
 
@@ -91,7 +102,7 @@ def _overview(
 ) -> None:
     """An append-only, multi-asset ledger on PostgreSQL, driven from Kafka. Start with `demo`.
 
-    Exit status: 0 done; 1 a rejection, an audit fault or no such thing; 2 wrong usage or unreadable
+    Exit status: 0 done; 1 a rejection, a fault found or no such thing; 2 wrong usage or unreadable
     input; 3 a service out of reach.
     """
 

@@ -48,7 +48,8 @@ def exit_status_of(run: Callable[[], None]) -> int:
             warn(f"Try '{context.command_path} --help'.")
         return ExitStatus.WRONG_USAGE
     except (LedgerError, LocalStackError, OSError) as error:
-        _report(str(error))
+        for line in str(error).split("\n") if _is_wiring(error) else [str(error)]:
+            _report(line)
         return _status_for(error)
     return ExitStatus.DONE
 
@@ -60,6 +61,13 @@ def _flush_output() -> None:
         # Or else the flush at exit would fail once more, aloud.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise
+
+
+def _is_wiring(error: Exception) -> bool:
+    """Only these have a cause on each line. In any other, a line break is a user's text."""
+    from kuatia_stream.store import WiringError
+
+    return isinstance(error, WiringError)
 
 
 def _status_for(error: Exception) -> ExitStatus:

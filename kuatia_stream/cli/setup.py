@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_stream.cli.output import print_json, print_table, say
+from kuatia_stream.cli.output import print_json, print_table, say, warn
 from kuatia_stream.cli.parameters import AsJson, integer_within
 from kuatia_stream.cli.wiring import with_settings
 
@@ -33,7 +33,9 @@ async def init(
     replication: Annotated[
         int | None,
         typer.Option(
-            metavar="N", parser=integer_within(1, 1_000), help="Copies of each new topic. 1 for a new ledger."
+            metavar="N",
+            parser=integer_within(1, 1_000),
+            help="Copies of each topic. For a new ledger, one on each broker, up to 3.",
         ),
     ] = None,
     money_bits: Annotated[
@@ -46,14 +48,24 @@ async def init(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Migrate the schema and create the topics. Safe to repeat, and to run twice at once."""
+    """Migrate the schema and create or mend the topics. Safe to repeat, and to run twice at once."""
     from kuatia_stream.provisioning import initialise
 
     ready = await initialise(settings, partitions=partitions, replication=replication, money_bits=money_bits)
+    for line in ready.warnings:
+        warn(f"warning: {line}")
     if as_json:
         print_json(asdict(ready) | {"ledger_id": str(ready.ledger_id)})
         return
-    print_table(["topic", "partitions"], ready.topics.items())
+    print_table(
+        ["topic", "partitions", "replicas", "min.insync.replicas"],
+        [
+            (name, count, ready.replication[name], ready.min_insync_replicas[name])
+            for name, count in ready.topics.items()
+        ],
+    )
+    for line in ready.mended:
+        say(f"Mended {line}.")
     say(f"Ledger {ready.ledger_id} is ready, with {ready.money_bits}-bit money.")
     if partitions is not None and ready.topics[settings.topics.commands] > partitions:
         say("Kafka cannot take partitions away, so the topics keep theirs.")

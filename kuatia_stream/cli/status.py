@@ -28,6 +28,16 @@ async def status(settings: "Settings", as_json: AsJson = False) -> None:
             "pending sagas": now.pending_sagas,
         }
     )
+    for gap in now.gaps:
+        say(f"lost commands: {gap}")
+    for each in now.partitions:
+        if each.held_back:
+            say(
+                f"held back: partition {each.partition} has {counted(each.held_back, 'record')} behind a "
+                f"producer's open transaction at offset {each.end_offset}"
+            )
+    for obstacle in now.obstacles:
+        say(f"stalled: {obstacle}")
     say()
     if now.stuck:
         print_table(

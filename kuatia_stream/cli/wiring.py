@@ -66,7 +66,9 @@ def run_async(work: Coroutine[Any, Any, None]) -> None:
 async def open_store(settings: "Settings") -> AsyncIterator["PostgresStore"]:
     from kuatia_stream.store.postgres import PostgresStore
 
-    async with await PostgresStore.connect(settings.require_database_url(), pool_size=1) as store:
+    async with await PostgresStore.connect(
+        settings.require_database_url(), pool_size=1, access="read"
+    ) as store:
         yield store
 
 

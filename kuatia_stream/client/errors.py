@@ -1,6 +1,7 @@
 """What only a client can run into."""
 
 from kuatia_core.errors import LedgerError
+from kuatia_stream.kafka.errors import KafkaUnavailable
 
 
 class OutcomeUnknown(LedgerError):
@@ -16,6 +17,14 @@ class OutcomeUnknown(LedgerError):
             f"the outcome of command {self.command_id!r} is unknown: {self._cause}. "
             "Sending it again with the same command_id is safe"
         )
+
+
+class NotSent(OutcomeUnknown, KafkaUnavailable):
+    """The call's time ran out before the client had reached Kafka."""
+
+    def __init__(self, command_id: str, timeout_s: float) -> None:
+        super().__init__(command_id, f"Kafka did not answer in {timeout_s:g} s, so this call has not sent it")
+        self.args = command_id, timeout_s
 
 
 class EventsMissing(LedgerError):

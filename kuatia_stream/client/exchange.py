@@ -63,9 +63,15 @@ class Exchange:
         self._open_tickets.discard(ticket)
         self._outbox.discard(ticket)
 
-    async def wait_for(self, ticket: Ticket, timeout: float | None, others: Collection[Ticket] = ()) -> None:
+    async def wait_for(
+        self,
+        ticket: Ticket,
+        timeout: float | None,
+        others: Collection[Ticket] = (),
+        since: float | None = None,
+    ) -> None:
         """Wait until the ticket is settled. Each of `others` that is settled meanwhile restarts the clock."""
-        progress_at = time.monotonic()
+        progress_at = since or time.monotonic()
         while not ticket.answer.done():
             remaining = None if timeout is None else progress_at + timeout - time.monotonic()
             if remaining is not None and remaining <= 0:

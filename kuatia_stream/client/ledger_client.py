@@ -1,6 +1,7 @@
 """The client's public face."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import AsyncExitStack, aclosing
 from typing import Any, Self
@@ -16,6 +17,7 @@ from kuatia_core import (
     ReverseMode,
     TransferBuilder,
 )
+from kuatia_stream.client.errors import NotSent
 from kuatia_stream.client.events import read_event_runs
 from kuatia_stream.client.exchange import Exchange, choose_partition
 from kuatia_stream.client.records import Sendable, to_record, trace_headers
@@ -38,8 +40,7 @@ class LedgerClient:
         self._settings = settings
         self._timeout = _checked(timeout)
         self._teardown: AsyncExitStack | None = None
-        self._exchange: Exchange | None = None
-        self._starting = asyncio.Lock()
+        self._exchange: asyncio.Task[Exchange] | None = None
 
     async def __aenter__(self) -> Self:
         if self._teardown is not None:
@@ -49,8 +50,10 @@ class LedgerClient:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        async with self._starting:
-            teardown, self._teardown, self._exchange = self._teardown, None, None
+        teardown, starting = self._teardown, self._exchange
+        self._teardown = self._exchange = None
+        if starting is not None and starting.cancel():
+            await asyncio.wait([starting])
         if teardown is not None:
             await teardown.aclose()
 
@@ -63,10 +66,12 @@ class LedgerClient:
         """
         timeout = self._timeout if timeout is None else _checked(timeout)
         command_id, record = to_record(command, trace_headers(traceparent))
-        exchange = await self._started_exchange()
+        started_at = time.monotonic()
+        if (exchange := await self._started_exchange(timeout)) is None:
+            raise NotSent(command_id, timeout)
         ticket = exchange.submit(command_id, record, choose_partition(record[0], exchange.partitions))
         try:
-            await exchange.wait_for(ticket, timeout)
+            await exchange.wait_for(ticket, timeout, since=started_at)
         finally:
             exchange.release(ticket)
         return ticket.receipt()
@@ -88,7 +93,11 @@ class LedgerClient:
         timeout = self._timeout if timeout is None else _checked(timeout)
         headers = trace_headers(traceparent)
         records = (to_record(command, headers) for command in commands)
-        window = Window(await self._started_exchange(), records, in_order)
+        if (exchange := await self._started_exchange(timeout)) is None:
+            for command_id, _ in records:
+                raise NotSent(command_id, timeout)
+            return
+        window = Window(exchange, records, in_order)
         async with aclosing(window.receipts(timeout)) as receipts:
             async for receipt in receipts:
                 yield receipt
@@ -139,14 +148,23 @@ class LedgerClient:
             {"type": "reverse", "command_id": command_id, "transfer_id": digits, "mode": mode}
         )
 
-    async def _started_exchange(self) -> Exchange:
-        """Started on first use: a client that only reads events has no need of receipts, nor the right."""
-        async with self._starting:
-            if self._teardown is None:
-                raise RuntimeError("a LedgerClient sends only inside `async with`")
-            if self._exchange is None:
-                self._exchange = await self._teardown.enter_async_context(Exchange.running(self._settings))
-            return self._exchange
+    async def _started_exchange(self, timeout: float) -> Exchange | None:
+        """Started on first use: a client that only reads events has no need of receipts, nor the right.
+
+        Calls share one start, and each waits for it no longer than its own timeout.
+        """
+        if self._teardown is None:
+            raise RuntimeError("a LedgerClient sends only inside `async with`")
+        starting = self._exchange
+        if starting is None or (starting.done() and starting.exception()):
+            entering = self._teardown.enter_async_context(Exchange.running(self._settings))
+            starting = self._exchange = asyncio.create_task(entering)
+            starting.add_done_callback(lambda task: task.cancelled() or task.exception())
+        if not starting.done():
+            await asyncio.wait([starting], timeout=timeout)
+        if starting.cancelled() or self._teardown is None:
+            raise RuntimeError("the client is closed")
+        return starting.result() if starting.done() else None
 
 
 def _checked(timeout: float) -> float:

@@ -12,8 +12,8 @@ from aiokafka.errors import TopicAuthorizationFailedError
 
 from kuatia_stream.kafka import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call, open_consumer
 from kuatia_stream.kafka.awkward_batches import DeferredRecord, deferring_awkward_batches
+from kuatia_stream.kafka.metadata import require_topics
 from kuatia_stream.settings import Settings
-from kuatia_stream.store import WiringError
 
 RETRY_PAUSE_S = 0.5
 _POLL_MS = 100
@@ -147,15 +147,3 @@ class TopicReader:
 def _read_deferred(records: list[ConsumerRecord]) -> None:
     for record in records:
         record.key, record.value, record.headers = record.value.read()
-
-
-async def require_topics(consumer: AIOKafkaConsumer, *topics: str) -> None:
-    """Look among all topics: asking for one by name makes many brokers create it, with the wrong settings."""
-    async with kafka_call("list the topics"):
-        existing = await consumer.topics()
-    for topic in topics:
-        if topic not in existing:
-            raise WiringError(
-                f"the topic {topic} does not exist, or this user may not see it: "
-                "check the topic prefix, or run `kuatia-stream init`"
-            )

@@ -8,11 +8,11 @@ from typing import Any
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaConnectionError, for_code
+from aiokafka.errors import for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
 
 from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, KafkaUnavailable, kafka_call
+from kuatia_stream.kafka.failover import OwnTopicsClient
 from kuatia_stream.kafka.security import connection_options
 from kuatia_stream.settings import Settings
 
@@ -85,24 +85,13 @@ def heed_offset_refusals(consumer: AIOKafkaConsumer) -> None:
 async def _running(
     settings: Settings, client: Any, stop: Callable[[], Awaitable[None]]
 ) -> AsyncIterator[Any]:
+    OwnTopicsClient.take_over(client)
     try:
         async with kafka_call(f"reach Kafka at {settings.kafka_bootstrap_servers}"):
-            try:
-                await client.start()
-            except KafkaConnectionError:
-                await _raise_the_cause(settings)
-                raise
+            await client.start()
         yield client
     finally:
         await _stop(client, stop)
-
-
-async def _raise_the_cause(settings: Settings) -> None:
-    """aiokafka only logs why it could not connect: refused, a bad certificate, a wrong password."""
-    options = connection_options(settings)
-    host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
-    connection = await create_conn(host, port, **options)
-    connection.close()
 
 
 async def _stop(client: Any, stop: Callable[[], Awaitable[None]]) -> None:
@@ -125,7 +114,11 @@ async def _abandon(client: Any) -> None:
 
     aiokafka has no call for this and keeps no list of its tasks, but each runs a method of one of its parts.
     """
-    parts = [part for part in vars(client).values() if type(part).__module__.startswith("aiokafka.")]
+    parts = [
+        part
+        for part in vars(client).values()
+        if isinstance(part, AIOKafkaClient) or type(part).__module__.startswith("aiokafka.")
+    ]
     while tasks := [task for task in asyncio.all_tasks() if any(_runs_on(task, part) for part in parts)]:
         for task in tasks:
             task.cancel()

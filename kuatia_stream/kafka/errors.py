@@ -1,14 +1,24 @@
 """The one place where aiokafka's failures, and its silences, become ours."""
 
 import asyncio
+import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from aiokafka.errors import KafkaError
+from aiokafka import errors
+from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from kuatia_core.errors import LedgerError
 
 REQUEST_TIMEOUT_S = 15.0
+
+_DENIED = {
+    errors.TopicAuthorizationFailedError: "the topic",
+    errors.GroupAuthorizationFailedError: "the group",
+    errors.TransactionalIdAuthorizationFailed: "the transactional id",
+    errors.ClusterAuthorizationFailedError: "the cluster",
+}
+_STRICT_X509_CODES = range(78, 95)  # what OpenSSL checks only under X509_V_FLAG_X509_STRICT
 
 
 class KafkaUnavailable(LedgerError):
@@ -24,4 +34,23 @@ async def kafka_call(purpose: str, timeout_s: float | None = REQUEST_TIMEOUT_S) 
     except TimeoutError:
         raise KafkaUnavailable(f"cannot {purpose}: Kafka did not answer in time") from None
     except (KafkaError, OSError) as error:
-        raise KafkaUnavailable(f"cannot {purpose}: {str(error) or type(error).__name__}") from error
+        raise KafkaUnavailable(f"cannot {purpose}: {_cause(error)}") from error
+
+
+def is_denial(failure: Exception) -> bool:
+    """Whether an ACL was the cause."""
+    return type(failure.__cause__) in _DENIED
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KafkaConnectionError) and "bootstrap" in str(error) and error.__cause__:
+        error = error.__cause__
+    if resource := _DENIED.get(type(error)):
+        return f"Kafka's ACLs deny this user {resource}: {error}"
+    if isinstance(error, ssl.SSLCertVerificationError) and error.verify_code in _STRICT_X509_CODES:
+        return (
+            f"{error}; only the strict X.509 rules refuse that, and KUATIA_KAFKA_SSL_STRICT=false lifts them"
+        )
+    if isinstance(error, TimeoutError):
+        return "Kafka did not answer in time"
+    return str(error) or type(error).__name__

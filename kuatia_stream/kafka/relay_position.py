@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from kuatia_core import LedgerEvent
 from kuatia_stream.kafka.clients import check_still_fetching, open_consumer, open_producer
 from kuatia_stream.kafka.errors import kafka_call
+from kuatia_stream.kafka.metadata import require_topics
 from kuatia_stream.kafka.sender import OutgoingRecord
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
@@ -73,11 +74,6 @@ class PositionReader:
             while True:
                 await self._poll(timeout_ms=1_000)
 
-    async def probe(self, timeout_s: float) -> None:
-        """Raise `KafkaUnavailable` unless the topic's leader answers."""
-        async with kafka_call("reach Kafka", timeout_s):
-            await self._consumer.end_offsets([self._partition])
-
     async def _poll(self, timeout_ms: int) -> None:
         check_still_fetching(self._consumer)
         fetched = await self._consumer.getmany(timeout_ms=timeout_ms)
@@ -98,6 +94,7 @@ async def open_position_reader(
 ) -> AsyncIterator[PositionReader]:
     """A reader that has caught up."""
     async with open_consumer(settings, fetch_max_wait_ms=fetch_max_wait_ms) as consumer:
+        await require_topics(consumer, settings.topics.relay_position)
         reader = PositionReader(consumer, settings.topics.relay_position)
         await reader.catch_up()
         yield reader

@@ -4,6 +4,7 @@ import logging
 import ssl
 from typing import Any
 
+from kuatia_stream.kafka.tokens import TokenProvider
 from kuatia_stream.settings import Settings, SettingsError
 
 
@@ -16,9 +17,12 @@ def connection_options(settings: Settings) -> dict[str, Any]:
     }
     if "SSL" in protocol:
         options["ssl_context"] = _ssl_context(settings)
-    if settings.kafka_sasl_password is not None:
+    if "SASL" in protocol:
         logging.getLogger("aiokafka.conn").addFilter(_is_no_request_dump)
         options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+    if settings.kafka_sasl_token_provider is not None:
+        options["sasl_oauth_token_provider"] = TokenProvider(settings.kafka_sasl_token_provider)
+    if settings.kafka_sasl_password is not None:
         options["sasl_plain_username"] = settings.kafka_sasl_username
         options["sasl_plain_password"] = settings.kafka_sasl_password.get_secret_value()
     return options
@@ -29,6 +33,10 @@ def _ssl_context(settings: Settings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.kafka_ssl_cafile)
     except OSError as error:
         raise SettingsError(f"kafka_ssl_cafile holds no readable PEM certificate: {error}") from None
+    if settings.kafka_ssl_strict is not None:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if settings.kafka_ssl_strict:
+            context.verify_flags |= ssl.VERIFY_X509_STRICT
     if settings.kafka_ssl_certfile:
         try:
             # Without a password to try, OpenSSL would prompt for one on the terminal.

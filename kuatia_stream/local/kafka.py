@@ -69,6 +69,7 @@ class KafkaServer(Server):
         self._config = data_dir.path / "kafka.properties"
         self._log = data_dir.path / "kafka.log"
         self._sasl_users = sasl_users
+        self._cluster_id = base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
         self._properties = {
             **_PROPERTIES,
             **self._network_properties(),
@@ -129,8 +130,7 @@ class KafkaServer(Server):
         draft = self._storage.with_name(".kafka.draft")
         shutil.rmtree(draft, ignore_errors=True)
         self._write_config(draft.name)
-        cluster_id = base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
-        arguments = ["format", f"--config={self._config.name}", f"--cluster-id={cluster_id}"]
+        arguments = ["format", f"--config={self._config.name}", f"--cluster-id={self._cluster_id}"]
         arguments += [
             f'--add-scram={mechanism}=[name="{name}",password="{password}"]'
             for name, password in self._sasl_users.items()

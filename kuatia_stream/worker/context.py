@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.worker.marks import Marks
 from kuatia_stream.worker.monitor import Monitor
+from kuatia_stream.worker.topic_watch import TopicWatch
 from kuatia_stream.worker.wiring import RestoreGuard
 
 
@@ -17,6 +19,8 @@ class Context:
     path: CommitPath
     guard: RestoreGuard
     monitor: Monitor
+    topics: TopicWatch
+    marks: Marks
 
     @property
     def session_timeout_s(self) -> float:

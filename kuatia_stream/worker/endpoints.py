@@ -21,7 +21,9 @@ async def serving(monitor: Monitor, host: str, port: int) -> AsyncIterator[None]
         return web.Response(text="alive\n")
 
     async def readiness(_: web.Request) -> web.Response:
-        return web.Response(text="ready\n") if monitor.ready else web.Response(text="not ready\n", status=503)
+        if monitor.ready:
+            return web.Response(text="ready\n")
+        return web.Response(text="\n".join(["not ready", *monitor.obstacles.values(), ""]), status=503)
 
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(

@@ -14,8 +14,20 @@ from kuatia_stream.kafka import OutgoingRecord
 from kuatia_stream.kafka.record_stream import UnreadableRecord
 from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_command, encode_receipt
 
-_TRACEPARENT = "traceparent"
-_TRACEPARENT_BYTES_MAX = 512  # W3C's has 55
+# What tracing and request-reply libraries match an answer by: W3C's, Zipkin's, Spring's and others.
+_ECHOED_HEADERS = frozenset(
+    (
+        "traceparent",
+        "tracestate",
+        "b3",
+        "kafka_correlationid",
+        "correlationid",
+        "correlation_id",
+        "correlation-id",
+        "x-correlation-id",
+    )
+)
+_ECHOED_BYTES_MAX = 512
 _EMPTY_HEADER_BYTES = 150  # in memory
 
 
@@ -84,15 +96,16 @@ class Worklist:
 
 
 def receipt_of(record: ConsumerRecord, outcome: Outcome) -> OutgoingRecord:
-    traces = record.headers and [
-        (name, value)
+    echoed = record.headers and {
+        name.lower(): (name, value)
         for name, value in record.headers
-        if name == _TRACEPARENT and value and len(value) <= _TRACEPARENT_BYTES_MAX
-    ]
-    return answer_key(record.key), encode_receipt(outcome, record.partition, record.offset), traces[-1:]
+        if name.lower() in _ECHOED_HEADERS and value and len(value) <= _ECHOED_BYTES_MAX
+    }
+    receipt = encode_receipt(outcome, record.partition, record.offset)
+    return answer_key(record.key), receipt, [*echoed.values()] if echoed else ()
 
 
-def dead_letter_of(record: ConsumerRecord, refusal: InvalidCommand) -> OutgoingRecord:
+def dead_letter_of(record: ConsumerRecord, refusal: InvalidCommand, bytes_max: int) -> OutgoingRecord:
     origin = record.topic, record.partition, record.offset
-    value, headers = dead_letter(record.value, record.key, record.headers, refusal, *origin)
+    value, headers = dead_letter(record.value, record.key, record.headers, refusal, *origin, bytes_max)
     return answer_key(record.key), value, headers

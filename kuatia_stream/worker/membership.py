@@ -79,8 +79,12 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             (pipeline, task), self._current = self._current, None
             pipeline.close()
             await end(task, self._context.grace_s)
-            await end(asyncio.create_task(pipeline.offsets.commit()), self._context.grace_s)
+            await end(asyncio.create_task(self._leave_offsets(pipeline)), self._context.grace_s)
             log.info("partitions given up")
+
+    async def _leave_offsets(self, pipeline: Pipeline) -> None:
+        await pipeline.offsets.commit()
+        await self._context.store.save_marks(self._context.marks.unsaved())
 
     def _note_failure(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()) and not self._failure.done():
@@ -100,5 +104,7 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _report_lag(self) -> None:
         while True:
-            self._context.monitor.set_consumer_lag(self._current[0].offsets.lag() if self._current else {})
+            offsets = self._current[0].offsets if self._current else None
+            self._context.monitor.set_consumer_lag(offsets.lag() if offsets else {})
+            self._context.monitor.set_held_back(offsets.held_back() if offsets else {})
             await asyncio.sleep(_WATCH_INTERVAL_S)

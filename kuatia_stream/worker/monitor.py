@@ -1,21 +1,27 @@
 """What a worker tells about itself: Prometheus metrics, and whether it is ready."""
 
 import collections
+import logging
 from collections.abc import Mapping, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from kuatia_stream.store.postgres.topics import CommandGap
 from kuatia_stream.worker.entries import Entry
 
 _SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _RECORDS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000)
 
+log = logging.getLogger(__name__)
+
 
 class Monitor:
-    """`ready` is true from the first claim until the worker stops or loses a server."""
+    """`is_working` is true from the first claim until the worker stops or loses a server."""
 
     def __init__(self) -> None:
-        self.ready = False
+        self.is_working = False
+        self.obstacles: dict[str, str] = {}
+        """For each server that answers and yet takes no writes, the reason."""
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self._outcomes = Counter(
@@ -40,7 +46,39 @@ class Monitor:
             "Partitions held up by a command that keeps failing.",
             registry=registry,
         )
+        self._held_back = Gauge(
+            "kuatia_held_back_records",
+            "Records behind an open transaction.",
+            ["partition"],
+            registry=registry,
+        )
+        self._gaps = Gauge("kuatia_command_gaps", "Ranges of commands deleted unread.", registry=registry)
+        self._lost = Counter(
+            "kuatia_lost_commands", "Offsets deleted unread.", ["partition"], registry=registry
+        )
         Gauge("kuatia_ready", "1 while /readyz says so.", registry=registry).set_function(lambda: self.ready)
+
+    @property
+    def ready(self) -> bool:
+        return self.is_working and not self.obstacles
+
+    def set_obstacle(self, server: str, cause: str | None) -> None:
+        if cause is None:
+            self.obstacles.pop(server, None)
+            return
+        if server not in self.obstacles:
+            log.warning("not ready", extra={"cause": cause})
+        self.obstacles[server] = cause
+
+    def observe_gap(self, gap: CommandGap) -> None:
+        self._lost.labels(gap.partition).inc(
+            0 if gap.last_offset is None else gap.last_offset - gap.first_offset + 1
+        )
+
+    def set_held_back(self, held_back: Mapping[int, int]) -> None:
+        self._held_back.clear()
+        for partition, records in held_back.items():
+            self._held_back.labels(partition).set(records)
 
     def observe_batch(self, records: int, seconds: float) -> None:
         self._batch_records.observe(records)
@@ -69,6 +107,7 @@ class Monitor:
         for partition, records in lag.items():
             self._consumer_lag.labels(partition).set(records)
 
-    def set_ledger_state(self, relay_lag: int, pending_sagas: int) -> None:
+    def set_ledger_state(self, relay_lag: int, pending_sagas: int, command_gaps: int) -> None:
+        self._gaps.set(command_gaps)
         self._relay_lag.set(relay_lag)
         self._pending_batches.set(pending_sagas)

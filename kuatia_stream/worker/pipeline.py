@@ -3,7 +3,7 @@
     fetch and decode  ->  run in the ledger  ->  publish receipts and dead letters  (-> commit offsets)
 
 A batch that fails while the store answers goes to the quarantine. Any other failure ends the pipeline.
-The next one starts from the committed offsets, so nothing ever seeks.
+The next one starts from the committed offsets, so nothing seeks once it runs.
 """
 
 import asyncio
@@ -48,7 +48,7 @@ class Pipeline:
         sender: BulkSender,
         partitions: Collection[TopicPartition],
     ) -> None:
-        self.offsets = Offsets(consumer, partitions)
+        self.offsets = Offsets(context, consumer, partitions)
         self._context = context
         self._topics = context.settings.topics
         self._consumer = consumer
@@ -72,8 +72,9 @@ class Pipeline:
         await context.guard.check()
         fence = await context.store.claim_partitions(self._partitions, context.name)
         recovered = await context.path.recover(fence, force=False)
+        await self.offsets.gaps.start()
         log.info("partitions claimed", extra={"partitions": self._partitions, "recovered_sagas": recovered})
-        context.monitor.ready = True
+        context.monitor.is_working = True
         await run_together(
             self._drained(),
             self._fetch(),
@@ -96,6 +97,7 @@ class Pipeline:
                     await _stand_by()
                 fetched = await self._consumer.getmany(timeout_ms=500, max_records=min(room, _POLL_RECORDS))
                 self.offsets.mark_taken(fetched)
+                await self._context.topics.confirm()
                 await self.offsets.skip_markers()
                 records = deque(chain.from_iterable(fetched.values()))
                 fetched.clear()  # or each record would keep its batch's decompressor until the next poll
@@ -164,7 +166,8 @@ class Pipeline:
             deliveries = await self._sender.submit(self._topics.receipts, receipts)
             refused = [(entry.record, entry.refusal) for entry in entries if entry.refusal]
             if refused:
-                letters = [dead_letter_of(record, refusal) for record, refusal in refused]
+                bytes_max = self._context.topics.dead_letter_bytes_max
+                letters = [dead_letter_of(record, refusal, bytes_max) for record, refusal in refused]
                 deliveries += await self._sender.submit(self._topics.dead_letters, letters)
                 record, refusal = refused[0]
                 first = {"partition": record.partition, "offset": record.offset, "cause": str(refusal)}

@@ -10,21 +10,24 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 
 from kuatia_core.errors import Fenced, Internal
-from kuatia_stream.kafka import KafkaUnavailable
-from kuatia_stream.kafka.relay_position import PositionReader, open_position_reader
+from kuatia_stream.kafka import KafkaUnavailable, open_consumer
+from kuatia_stream.kafka.relay_position import open_position_reader
 from kuatia_stream.ledger.commit_path import CommitPath
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.worker.backing import check_receipts_are_backed
 from kuatia_stream.worker.backoff import Backoff
 from kuatia_stream.worker.context import Context
+from kuatia_stream.worker.marks import Marks
 from kuatia_stream.worker.membership import consume_commands
 from kuatia_stream.worker.monitor import Monitor
+from kuatia_stream.worker.pulse import Pulse
 from kuatia_stream.worker.relay import Relay
 from kuatia_stream.worker.tasks import run_together
-from kuatia_stream.worker.wiring import RestoreGuard, check_topics_exist, database_deadline
+from kuatia_stream.worker.topic_watch import TopicWatch
+from kuatia_stream.worker.wiring import RestoreGuard, database_deadline
 
-_POOL_SIZE = 6  # committing, planning, the relay, its lease, recovery and the watch
-_WATCH_INTERVAL_S = 1.0
+_POOL_SIZE = 6  # committing, planning, the relay, its lease, recovery and the pulse
 _YOUNG_OBJECTS_MAX = 400_000
 
 log = logging.getLogger(__name__)
@@ -58,56 +61,45 @@ def _collecting_seldom() -> Iterator[None]:
 
 
 async def _keep_working(name: str, settings: Settings, monitor: Monitor) -> None:
-    backoff = Backoff("backing off")
+    backoff, marks = Backoff("backing off"), Marks()
     while True:
         try:
-            await _connect_and_work(name, settings, monitor)
+            await _connect_and_work(name, settings, monitor, marks)
         except (Fenced, Internal, KafkaUnavailable) as cause:
-            monitor.ready = False
+            monitor.is_working = False
             monitor.observe_backoff(cause)
             await backoff.wait(cause)
 
 
-async def _connect_and_work(name: str, settings: Settings, monitor: Monitor) -> None:
+async def _connect_and_work(name: str, settings: Settings, monitor: Monitor, marks: Marks) -> None:
     url, session_ms = settings.require_database_url(), settings.kafka_session_timeout_ms
-    async with await PostgresStore.connect(url, idle_timeout_ms=session_ms, pool_size=_POOL_SIZE) as store:
-        await check_topics_exist(settings)
+    async with (
+        await PostgresStore.connect(
+            url, idle_timeout_ms=session_ms, pool_size=_POOL_SIZE, access="write"
+        ) as store,
+        open_consumer(settings, isolation_level="read_uncommitted") as watcher,
+    ):
+        async with database_deadline():
+            topics = TopicWatch(settings, watcher, await store.get_topic_shapes())
+        await topics.start()
         async with open_position_reader(settings) as published:
             guard = RestoreGuard(settings.topics, store, published)
             await guard.check()
+            await check_receipts_are_backed(settings, store, topics.states[settings.topics.receipts], marks)
             path = CommitPath(store, settings.batch_size_max, lease_ms=session_ms)
-            context = Context(name, settings, store, path, guard, monitor)
-            lapsed, lease_is_free = asyncio.Event(), asyncio.Event()
+            context = Context(name, settings, store, path, guard, monitor, topics, marks)
+            pulse = Pulse(context, published)
+            await pulse.beat()
             # They end in this order, so the relay still publishes the events of the last commands.
             await run_together(
-                _watch_servers(context, published, lapsed, lease_is_free),
-                _recover_lapsed_batches(context, lapsed),
+                pulse.keep_beating(),
+                topics.keep_looking(monitor),
+                topics.keep_marking_receipts(marks),
+                _recover_lapsed_batches(context, pulse.batches_have_lapsed),
                 consume_commands(context),
-                Relay(context, lease_is_free).run(),
+                Relay(context, pulse.relay_lease_is_free).run(),
                 published.follow(),
             )
-
-
-async def _watch_servers(
-    context: Context, published: PositionReader, lapsed: asyncio.Event, lease_is_free: asyncio.Event
-) -> None:
-    """Without this an idle worker would not notice an outage: aiokafka retries in silence."""
-    try:
-        while True:
-            await published.probe(timeout_s=max(context.session_timeout_s, 5.0))
-            published_seq = published.latest.seq if published.latest else 0
-            async with database_deadline():
-                pulse = await context.store.take_pulse(context.settings.kafka_session_timeout_ms)
-            context.monitor.set_ledger_state(pulse.last_event_seq - published_seq, pulse.pending_batches)
-            if pulse.stalled_transactions_ended:
-                log.warning("stalled transactions ended", extra={"count": pulse.stalled_transactions_ended})
-            if pulse.lapsed_batches:
-                lapsed.set()
-            if context.settings.topics.relay_transactional_id not in pulse.held_leases:
-                lease_is_free.set()
-            await asyncio.sleep(_WATCH_INTERVAL_S)
-    finally:
-        context.monitor.ready = False
 
 
 async def _recover_lapsed_batches(context: Context, lapsed: asyncio.Event) -> None:

@@ -6,9 +6,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 from kuatia_core import LedgerEvent
-from kuatia_stream.kafka import kafka_call, open_admin
 from kuatia_stream.kafka.relay_position import PositionReader, RelayPosition
-from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.store.postgres.driver import translate
@@ -16,31 +14,33 @@ from kuatia_stream.store.postgres.events import EventPage
 from kuatia_stream.store.postgres.landmarks import ExpectedEvent
 from kuatia_topics import Topics
 
-_DATABASE_TIMEOUT_S = 15.0
+_DATABASE_TIMEOUT_S = 10.0
+
+RESTORE_ADVICE = (
+    "If an old primary has come back, stop it. Otherwise run `kuatia-stream reconcile`, then "
+    "`kuatia-stream replay`; see docs/recovery.md"
+)
 
 
-async def check_topics_exist(settings: Settings) -> None:
-    """Asks for all topics: asking by name could make the broker create one with its defaults."""
-    topics = settings.topics
-    async with open_admin(settings) as admin, kafka_call("list the topics"):
-        existing = set(await admin.list_topics())
-    needed = (topics.commands, topics.receipts, topics.dead_letters, topics.events, topics.relay_position)
-    if missing := [name for name in needed if name not in existing]:
-        raise WiringError(
-            f"topics are missing, or hidden by ACLs: {', '.join(missing)}; run `kuatia-stream init`"
-        )
+class BehindTheEvents(WiringError):
+    """Readers have been given an event that the database does not hold."""
+
+
+def needed_topics(topics: Topics) -> tuple[str, ...]:
+    return topics.commands, topics.receipts, topics.dead_letters, topics.events, topics.relay_position
 
 
 async def check_position(
     topics: Topics, store: PostgresStore, position: RelayPosition | None
 ) -> RelayPosition:
     """Return `position` if the database has published it. It must have been read before this call."""
-    position = _belonging(topics, store, position)
-    await events_after(position, store, limit=0)
+    position = belonging(topics, store, position)
+    if not store.is_on_standby:  # which may well be behind
+        await events_after(position, store, limit=0)
     return position
 
 
-def _belonging(topics: Topics, store: PostgresStore, position: RelayPosition | None) -> RelayPosition:
+def belonging(topics: Topics, store: PostgresStore, position: RelayPosition | None) -> RelayPosition:
     if position is None:
         raise WiringError(f"{topics.relay_position} names no ledger: run `kuatia-stream init`")
     if position.ledger_id != store.info.id:
@@ -63,9 +63,9 @@ async def events_after(position: RelayPosition, store: PostgresStore, limit: int
 def _confirm(position: RelayPosition, event: LedgerEvent | None) -> None:
     if event is None or not position.is_at(event):
         found = "ends before it" if event is None else "has another in its place"
-        raise WiringError(
+        raise BehindTheEvents(
             f"the database was restored to a point behind the events already published: event "
-            f'{position.seq} is in Kafka, and the database {found}; see "Restore" in docs/operations.md'
+            f"{position.seq} is in Kafka, and the database {found}. {RESTORE_ADVICE}"
         )
 
 
@@ -94,7 +94,7 @@ class RestoreGuard:
             await check_position(self._topics, self._store, self._published.latest)
 
     def _last_published(self) -> ExpectedEvent:
-        position = _belonging(self._topics, self._store, self._published.latest)
+        position = belonging(self._topics, self._store, self._published.latest)
         if position.seq == 0:
             return ExpectedEvent()
         return ExpectedEvent(position.seq, partial(_confirm, position))

@@ -5,7 +5,9 @@ from tests.client.bare_topics import create_topics
 from tests.secured_stack import PASSWORD
 
 
-@pytest.mark.parametrize(("protocol", "mechanism"), [("SASL_SSL", "SCRAM-SHA-512"), ("SSL", None)])
+@pytest.mark.parametrize(
+    ("protocol", "mechanism"), [("SASL_SSL", "SCRAM-SHA-512"), ("SSL", None), ("SASL_SSL", "OAUTHBEARER")]
+)
 async def test_the_view_works_over_tls_and_sasl_and_logs_no_password(
     secured_stack, start_view, protocol, mechanism
 ):

@@ -13,7 +13,7 @@ from kuatia_stream.bench.workloads import deposit
 from kuatia_stream.kafka import open_admin
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres import PostgresStore
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 from kuatia_topics import encode_receipt
 from tests.cli.terminal import Terminal
 

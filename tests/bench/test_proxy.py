@@ -2,7 +2,7 @@ import pytest
 
 from kuatia_stream.bench.proxy import Proxy
 from kuatia_stream.settings import SettingsError
-from kuatia_stream.store.postgres.driver import connected
+from kuatia_stream.store.postgres.hosts import connected
 
 
 async def test_each_answered_turn_counts_once_whatever_its_size_or_connection(kuatia_database_url):

@@ -6,34 +6,14 @@ import shlex
 import subprocess
 import sys
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from typing import NamedTuple
 from unittest.mock import patch
 
 from kuatia_stream.cli import main
 from kuatia_stream.settings import Settings
 from kuatia_stream.testing.scratch import scratch_database, scratch_topic_prefix
-from tests.deployment import WorkerProcess, environment_of
+from tests.deployment import Result, WorkerProcess, environment_of
 
 PROGRAM = [sys.executable, "-m", "kuatia_stream"]
-
-
-class Result(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json_lines(self):
-        return [json.loads(line) for line in self.out.splitlines()]
-
-    @property
-    def json(self):
-        return json.loads(self.out)
-
-    @property
-    def rows(self):
-        """Each line of stdout, as its words."""
-        return [line.split() for line in self.out.splitlines()]
 
 
 class Terminal:

@@ -56,3 +56,25 @@ async def test_the_client_and_the_view_live_through_a_broker_that_hangs_and_is_k
             await log.grow(100)
             assert (await next_event).seq == 101
             await log.check_view()
+
+
+async def test_first_calls_on_a_frozen_broker_each_end_by_their_own_timeout(secured_stack):
+    kafka = secured_stack.stack.kafka
+    with secured_stack.settings() as settings:
+        await create_topics(settings)
+        async with LedgerClient(settings, timeout=0.2) as client:
+            os.kill(kafka.pid, signal.SIGSTOP)
+            try:
+                calls = [client.send(payment(f"first-{n}")) for n in range(5)]
+                ends = await asyncio.gather(
+                    *calls, anext(client.send_all([payment("first-5")])), return_exceptions=True
+                )
+            finally:
+                os.kill(kafka.pid, signal.SIGCONT)
+
+            assert [(isinstance(end, OutcomeUnknown), end.command_id) for end in ends] == [
+                (True, f"first-{n}") for n in range(6)
+            ]
+            async with answering(settings) as seen:
+                assert (await client.send(payment("later"), timeout=PATIENCE_S)).command_id == "later"
+            assert len(seen) == 1

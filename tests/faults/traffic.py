@@ -39,8 +39,11 @@ class Traffic:
         opening += [deposit(f"fund-{account}", account, 500, EXTERNAL) for account in ACCOUNTS]
         self.commands |= {command["command_id"]: command for command in opening}
         await self._deployment.run(opening)
-        self._tasks = [asyncio.create_task(self._keep_sending()), asyncio.create_task(self._keep_reading())]
+        self.start()
         return self
+
+    def start(self):
+        self._tasks = [asyncio.create_task(self._keep_sending()), asyncio.create_task(self._keep_reading())]
 
     async def __aexit__(self, *exception):
         for task in self._tasks:

@@ -132,3 +132,18 @@ async def test_status_shows_who_has_which_partition(deployment):
         (worker.name, 2),
     ]
     assert status.last_event_seq == status.published_seq == 2
+
+
+async def test_a_worker_whose_writes_wait_is_not_ready_and_says_why(deployment, caplog):
+    async with deployment.worker_task(http_port=0):
+        address = await address_of(caplog)
+        await wait_for_metrics(address, {("kuatia_ready",): 1})
+        blocker = await deployment.connect()
+
+        async with blocker.transaction():
+            await blocker.execute("SELECT FROM kuatia.heartbeat FOR UPDATE")
+            await wait_for_metrics(address, {("kuatia_ready",): 0})
+            status, text = await get(f"{address}/readyz")
+
+        assert (status, "PostgreSQL commits nothing" in text) == (503, True)
+        await wait_for_metrics(address, {("kuatia_ready",): 1})

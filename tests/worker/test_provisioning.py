@@ -1,15 +1,15 @@
 import asyncio
 
 import pytest
-from aiokafka.admin import NewTopic
 
 from kuatia_stream import provisioning
-from kuatia_stream.kafka import open_admin
 from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.provisioning import initialise
 from kuatia_stream.store import WiringError
 from kuatia_stream.testing.scratch import scratch_database
-from tests.deployment import open_account, with_changes
+from tests.deployment import Deployment, open_account, with_changes
+from tests.worker.test_wiring import delete_topics
+from tests.worker.topics import configs_of, create_topic, set_configs
 
 
 async def test_several_at_once_agree(kuatia_settings):
@@ -54,12 +54,93 @@ async def test_more_replicas_than_brokers_are_refused_with_kafkas_reason(kuatia_
         await initialise(kuatia_settings, partitions=1, replication=3)
 
 
-async def test_an_output_topic_too_narrow_for_a_dead_letter_is_refused(kuatia_settings):
-    async with open_admin(kuatia_settings) as admin:
-        await admin.create_topics([NewTopic(kuatia_settings.topics.dead_letters, 1, 1)])
+async def test_topics_that_a_broker_made_with_its_defaults_are_mended_by_name(kuatia_settings):
+    definitions = kuatia_settings.topics.definitions(partitions=2)
+    for definition in definitions:
+        await create_topic(kuatia_settings, definition.name)
 
-    with pytest.raises(WiringError, match=r"dead-letters has max\.message\.bytes"):
+    done = await initialise(kuatia_settings, partitions=2)
+
+    assert done.topics == {definition.name: definition.partitions for definition in definitions}
+    topics, said = kuatia_settings.topics, "\n".join(done.mended)
+    for name, setting, value in [
+        (topics.commands, "message.timestamp.type", "LogAppendTime"),
+        (topics.commands, "retention.ms", "1209600000"),
+        (topics.events, "retention.ms", "-1"),
+        (topics.dead_letters, "max.message.bytes", "8454144"),
+        (topics.relay_position, "cleanup.policy", "compact"),
+        (topics.balances, "cleanup.policy", "compact"),
+    ]:
+        assert (await configs_of(kuatia_settings, name))[setting] == value
+        assert f"{name}: changed {setting} from" in said
+    again = await initialise(kuatia_settings)
+    assert (again, again.mended, again.warnings) == (done, (), ())
+
+
+async def test_mending_keeps_an_operators_other_settings_and_chosen_retention(deployment):
+    settings, topics = deployment.settings, deployment.topics
+    unsafe = {
+        "retention.bytes": "1000000",
+        "retention.ms": "60000",
+        "unclean.leader.election.enable": "true",
+        "min.insync.replicas": "2",
+    }
+    await set_configs(settings, topics.commands, unsafe | {"compression.type": "zstd"})
+    await set_configs(settings, topics.events, {"retention.ms": "86400000"})
+    await set_configs(settings, topics.relay_position, {"cleanup.policy": "compact,delete"})
+
+    done = await initialise(settings)
+
+    commands = await configs_of(settings, topics.commands)
+    assert [setting for setting, value in unsafe.items() if commands[setting] == value] == []
+    assert (commands["compression.type"], len(done.mended)) == ("zstd", 5)
+    assert [line.partition(":")[0] for line in done.warnings] == [
+        f"{topics.events} has retention.ms=86400000"
+    ]
+
+
+@pytest.mark.parametrize("policy", ["compact", "compact,delete"])
+async def test_a_compacted_commands_topic_is_refused_with_the_command_that_mends_it(kuatia_settings, policy):
+    await create_topic(kuatia_settings, kuatia_settings.topics.commands, configs={"cleanup.policy": policy})
+
+    with pytest.raises(
+        WiringError, match=r"commands has cleanup\.policy=.* --add-config cleanup\.policy=delete"
+    ):
         await initialise(kuatia_settings, partitions=1)
+
+
+async def test_one_partition_that_holds_commands_does_not_grow_unasked(kuatia_settings, tmp_path):
+    await create_topic(kuatia_settings, kuatia_settings.topics.commands)
+    await Deployment(kuatia_settings, tmp_path).send([open_account(1)])
+
+    with pytest.raises(WiringError, match=r"has partitions=1 .* init --partitions 12"):
+        await initialise(kuatia_settings)
+
+
+async def test_topics_that_are_lost_come_back_in_the_ledgers_shape(deployment):
+    before = await initialise(deployment.settings, partitions=3)
+
+    await delete_topics(deployment.settings, *before.topics)
+
+    assert await initialise(deployment.settings) == before
+
+
+async def test_a_worker_on_the_first_releases_topics_warns_and_works_until_init(deployment, caplog):
+    await set_configs(
+        deployment.settings, deployment.topics.commands, {"message.timestamp.type": "CreateTime"}
+    )
+    await deployment.query("WITH gone AS (DELETE FROM kuatia.topic_shapes) DELETE FROM kuatia.topic_marks")
+
+    async with deployment.worker_task():
+        (receipt,) = await deployment.run([open_account(1)])
+        done = await initialise(deployment.settings)
+
+    assert receipt["status"] == "committed"
+    assert [each.setting for each in caplog.records if each.msg == "a topic is unsafe"] == [
+        "message.timestamp.type"
+    ]
+    assert "the topics have not been checked" in caplog.text
+    assert (done.topics[deployment.topics.commands], len(done.mended)) == (2, 1)
 
 
 async def test_it_returns_only_once_a_reader_sees_the_first_position(kuatia_settings, monkeypatch):

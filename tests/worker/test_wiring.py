@@ -136,7 +136,9 @@ async def test_a_restore_under_running_workers_stops_each_before_its_next_comman
     assert await deployment.query("SELECT id FROM kuatia.accounts") == [(1,)]
 
 
-async def test_the_documented_way_forward_after_a_restore_replays_the_lost_commands(deployment, backup):
+async def test_deleting_the_position_and_resetting_the_offsets_also_runs_lost_commands_again(
+    deployment, backup
+):
     settings, topics = deployment.settings, deployment.topics
     await backup.restore()
 

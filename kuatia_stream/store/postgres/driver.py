@@ -20,13 +20,20 @@ if TYPE_CHECKING:
     Pool: TypeAlias = asyncpg.Pool[asyncpg.Record]
 
 DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError, OSError)
-CONNECT_TIMEOUT_S = 10
+
+
+class PrivilegeMissing(Internal, WiringError):
+    """The role lacks a privilege. A worker waits for the grant, and the command line exits with 2."""
 
 
 def translate(error: Exception) -> LedgerError:
     cause = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else type(error).__name__)
     if isinstance(error, asyncpg.DataError | asyncpg.IntegrityConstraintViolationError):
         return ValueRefused(f"PostgreSQL refused a value: {cause}")
+    if isinstance(error, asyncpg.InsufficientPrivilegeError):
+        return PrivilegeMissing(
+            f"the PostgreSQL role lacks a privilege: {cause}; `kuatia-stream doctor` lists what to grant"
+        )
     return Internal(f"PostgreSQL is out of reach or failed: {cause}")
 
 
@@ -39,28 +46,9 @@ async def translating() -> AsyncIterator[None]:
 
 
 @asynccontextmanager
-async def connected(url: str) -> AsyncIterator[Connection]:
-    """A connection of its own, with the server's settings."""
-    try:
-        connection = await asyncpg.connect(url, timeout=CONNECT_TIMEOUT_S)
-    except (ValueError, IndexError, OverflowError) as error:
-        if isinstance(error, OSError):  # a certificate that fails is both
-            raise translate(error) from error
-        # The driver's own message can quote the password.
-        raise WiringError("the database URL is not like postgresql://user:password@host:5432/name") from None
-    except DRIVER_ERRORS as error:
-        raise translate(error) from error
-    try:
-        async with translating():
-            yield connection
-    finally:
-        connection.terminate()
-
-
-@asynccontextmanager
 async def transaction(pool: Pool) -> AsyncIterator[Connection]:
     """Roll back unless the body ends well. A failure to roll back never hides why it did not."""
-    async with translating(), pool.acquire() as connection:
+    async with translating(), _borrowed(pool) as connection:
         await _run(connection, "execute", "BEGIN")
         try:
             yield connection
@@ -77,10 +65,22 @@ async def transaction(pool: Pool) -> AsyncIterator[Connection]:
             raise Internal("PostgreSQL rolled the unit of work back, since one of its statements had failed")
 
 
+@asynccontextmanager
+async def _borrowed(pool: Pool) -> AsyncIterator[Connection]:
+    async with pool.acquire() as connection:
+        try:
+            yield connection
+        except Internal as fault:
+            # The pool's other connections lead to the same server, and the writer may now be another.
+            if isinstance(fault.__cause__, asyncpg.ReadOnlySQLTransactionError | TimeoutError):
+                await pool.expire_connections()
+            raise
+
+
 async def _run(runner: Pool | Connection, method: Literal["fetch", "execute"], *statement: object) -> Any:
     try:
         if isinstance(runner, asyncpg.Pool):
-            async with runner.acquire() as connection:
+            async with _borrowed(runner) as connection:
                 return await _run(connection, method, *statement)
         try:
             return await getattr(runner, method)(*statement)

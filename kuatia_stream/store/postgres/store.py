@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import asyncpg
 
-from kuatia_core import AccountId, Fenced, MoneyRange, ReservationId
+from kuatia_core import AccountId, Fenced, MoneyRange, NewEvent, ReservationId
 from kuatia_core.planning.writes import NewTransfer
 from kuatia_stream.store.postgres import accounts, driver, pending, schema
 from kuatia_stream.store.postgres.batches import PostgresBatches
 from kuatia_stream.store.postgres.books import PostgresBooks
 from kuatia_stream.store.postgres.events import PostgresEvents
+from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.postings import PostgresPostings
+from kuatia_stream.store.postgres.sessions import Access, Sessions
+from kuatia_stream.store.postgres.topics import Mark, PostgresTopics
 from kuatia_stream.store.postgres.transfers import PostgresTransfers
 from kuatia_stream.store.protocols import Store, UnitOfWork
-from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, StuckCommand, WiringError
+from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, StuckCommand
 
 if TYPE_CHECKING:
     from kuatia_stream.store.postgres.driver import Connection, Pool
@@ -40,22 +43,40 @@ class _Primitives(
 
 
 class _Transaction(_Primitives, UnitOfWork):
+    _is_limited = False
+
     async def check_fence(self, fence: Fence) -> None:
-        if fence and (epochs := dict(await self._rows(_SQL["lock_partitions"], list(fence)))) != dict(fence):
+        if not fence:
+            return
+        await self._limit_time()
+        if (epochs := dict(await self._rows(_SQL["lock_partitions"], list(fence)))) != dict(fence):
             lost = sorted(partition for partition in fence if epochs.get(partition) != fence[partition])
             raise Fenced(f"partitions {lost} have been claimed again")
 
     async def lock_saga(self, reservation: ReservationId) -> SagaHead | None:
+        await self._limit_time()
         rows = await self._rows(pending.SQL["lock_saga"], reservation)
         return pending.head_of_record(*rows[0]) if rows else None
 
     async def lock_accounts(
         self, ids: Collection[AccountId], names: Collection[str] = ()
     ) -> dict[AccountId, int]:
+        await self._limit_time()
         return dict(await self._rows(accounts.SQL["lock_accounts"], driver.integers(ids))) if ids else {}
 
     async def lock_creation(self) -> None:
+        await self._limit_time()
         await self._rows(_SQL["lock_creation"])
+
+    async def append_events(self, events: Sequence[NewEvent], timestamp: int) -> int:
+        await self._limit_time()
+        return await super().append_events(events, timestamp)
+
+    async def _limit_time(self) -> None:
+        """Before a lock that commits need: the server takes it back if this client freezes."""
+        if not self._is_limited:
+            await self._count(_SQL["limit_transaction"])
+            self._is_limited = True
 
 
 class Pulse(NamedTuple):
@@ -66,9 +87,10 @@ class Pulse(NamedTuple):
     lapsed_batches: int
     stalled_transactions_ended: int
     held_leases: list[str]
+    command_gaps: int
 
 
-class PostgresStore(_Primitives, PostgresBatches, Store):
+class PostgresStore(_Primitives, PostgresBatches, PostgresTopics, Store):
     """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""
 
     def __init__(self, url: str, pool: Pool, info: schema.LedgerInfo) -> None:
@@ -76,6 +98,7 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
         self.info = info
         self._url = url
         self._pool = pool
+        self._sessions: Sessions | None = None
 
     @staticmethod
     async def migrate(url: str, money_bits: int | None = None) -> schema.LedgerInfo:
@@ -83,39 +106,49 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
 
         A new ledger holds 64-bit money unless `money_bits` is 128.
         """
-        async with driver.connected(url) as connection:
+        async with connected(url, must_write=True) as connection:
             return await schema.migrate(connection, money_bits)
 
     @classmethod
     async def connect(
-        cls, url: str, *, money_bits: int | None = None, idle_timeout_ms: int = 10_000, pool_size: int = 4
+        cls,
+        url: str,
+        *,
+        money_bits: int | None = None,
+        idle_timeout_ms: int = 10_000,
+        pool_size: int = 4,
+        access: Access = "any",
     ) -> Self:
         """Open a migrated ledger. Raises `WiringError` if it does not suit this code or `money_bits`.
 
-        The server ends a unit of work that leaves it waiting for `idle_timeout_ms`.
+        The server ends a unit of work that leaves it waiting for `idle_timeout_ms`. With `access="write"`
+        the store keeps to the writable server that it first found, and fails once that is replaced.
         """
-        async with driver.connected(url) as connection:
-            info = await schema.check(connection, money_bits)
-
-        async def prepare(connection: Connection) -> None:
-            # After an outage the same address may lead to another database, or to a newer schema.
-            if await schema.check(connection, info.money_bits) != info:
-                raise WiringError(f"the database no longer holds ledger {info.id}")
-            await connection.execute(_SQL["configure"], str(idle_timeout_ms))
+        sessions = Sessions(url, access, idle_timeout_ms)
+        info = await sessions.find_ledger(money_bits)
 
         async def keep_settings(_: Connection) -> None:
             """The pool's own reset would undo them, at a round trip for every use."""
 
         pool = await asyncpg.create_pool(
-            url,
             min_size=0,
             max_size=pool_size,
-            init=prepare,
+            connect=sessions.open,
             reset=keep_settings,
-            timeout=driver.CONNECT_TIMEOUT_S,
             command_timeout=max(_STATEMENT_TIMEOUT_MIN_S, 3 * idle_timeout_ms / 1000),
         )
-        return cls(url, pool, info)
+        store = cls(url, pool, info)
+        store._sessions, store._incarnation = sessions, sessions.incarnation
+        return store
+
+    @property
+    def is_on_standby(self) -> bool:
+        """If so, what it reads may be behind the ledger."""
+        return self._sessions is not None and self._sessions.is_on_standby
+
+    def abandon(self) -> None:
+        """Cut every connection, so that nothing goes on waiting for a server that has fallen silent."""
+        self._pool.terminate()
 
     async def close(self) -> None:
         """Close every connection, by force if one is still in use."""
@@ -147,7 +180,7 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:
         """A connection that sees the ledger as it is now, read-only, for as long as it is wanted."""
-        async with driver.connected(self._url) as connection:
+        async with connected(self._url) as connection:
             await connection.execute(_SQL["begin_snapshot"])
             yield connection
 
@@ -158,10 +191,15 @@ class PostgresStore(_Primitives, PostgresBatches, Store):
     async def claim_partitions(self, partitions: Collection[int], worker: str) -> dict[int, int]:
         return dict(await self._rows(_SQL["claim_partitions"], list(set(partitions)), worker))
 
-    async def take_pulse(self, stalled_ms: int) -> Pulse:
-        """Also frees the locks of clients that have been frozen in mid-statement for `stalled_ms`."""
+    async def take_pulse(self, stalled_ms: int, marks: Iterable[Mark] = ()) -> Pulse:
+        """Also frees the locks of clients that have been frozen in mid-statement for `stalled_ms`.
+
+        With write access it commits a write, and saves the marks.
+        """
         expected = self.expected_event()
-        [(*figures, mark)] = await self._rows(_SQL["take_pulse"], stalled_ms, expected.seq)
+        [(*figures, mark, _)] = await self._rows(
+            _SQL["take_pulse"], stalled_ms, expected.seq, self._incarnation, *driver.columns(marks, 4)
+        )
         expected.confirm_mark(mark)
         return Pulse(*figures)
 

@@ -3,7 +3,14 @@
 SELECT pg_advisory_xact_lock(118151890364769);
 
 -- name: create_schema
-CREATE SCHEMA IF NOT EXISTS kuatia;
+-- IF NOT EXISTS would ask for a privilege on the database even where an administrator has made the schema.
+DO $$
+BEGIN
+    IF to_regnamespace('kuatia') IS NULL THEN
+        CREATE SCHEMA kuatia;
+    END IF;
+END
+$$;
 CREATE TABLE kuatia.migrations (
     version integer PRIMARY KEY,
     applied_at timestamptz NOT NULL DEFAULT now()

@@ -1,3 +1,16 @@
+-- name: describe_session
+SELECT pg_is_in_recovery(), current_setting('transaction_read_only')::boolean, pg_backend_pid();
+
+-- name: mark_session
+-- Some poolers keep a client on one connection once it has set something. This means nothing to anyone else.
+SET kuatia.session = 'on';
+
+-- name: get_incarnation
+SELECT kuatia.incarnation();
+
+-- name: mend_sequences
+SELECT kuatia.mend_sequences();
+
 -- name: configure
 -- Every statement of the store is meant to walk an index. A plan that is made while a table is small
 -- is kept while it grows, so the planner is given no other choice.
@@ -6,7 +19,8 @@
 SELECT set_config(name, value, false)
 FROM (
     VALUES
-        ('application_name', 'kuatia-stream'),
+        ('application_name', coalesce(nullif(current_setting('application_name'), ''), 'kuatia-stream')),
+        ('kuatia.lock_limit_ms', least(greatest(2 * $1::text::bigint, 1000), 2147483647)::text),
         ('default_transaction_isolation', 'read committed'),
         ('plan_cache_mode', 'force_generic_plan'),
         ('enable_seqscan', 'off'),
@@ -22,8 +36,13 @@ FROM (
         ('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'))
 ) AS settings (name, value);
 
--- name: take_pulse
+-- name: limit_transaction
 -- A client that freezes after preparing a statement counts as active, so no idle timeout ends it.
+SELECT set_config('transaction_timeout', current_setting('kuatia.lock_limit_ms'), true)
+WHERE current_setting('transaction_timeout', true) = '0';
+
+-- name: take_pulse
+-- It ends such clients of its own role sooner, and before PostgreSQL 17 nothing else does.
 SELECT
     (SELECT last_seq FROM kuatia.event_counter WHERE only_row),
     count(*),
@@ -31,12 +50,15 @@ SELECT
     (
         SELECT count(pg_terminate_backend(pid))
         FROM pg_stat_activity
-        WHERE datname = current_database() AND usename = current_user AND application_name = 'kuatia-stream'
+        WHERE datname = current_database() AND usename = current_user
+            AND application_name = current_setting('application_name')
             AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite') AND backend_xid IS NOT NULL
             AND state_change < clock_timestamp() - $1::integer * interval '1 millisecond'
     ),
     ARRAY(SELECT name FROM kuatia.leases WHERE expires_at > clock_timestamp()),
-    (SELECT mark FROM kuatia.landmarks WHERE seq = $2)
+    (SELECT count(*) FROM kuatia.command_gaps),
+    (SELECT mark FROM kuatia.landmarks WHERE seq = $2),
+    (SELECT kuatia.beat($3, $4, $5, $6, $7)::text WHERE $3::text IS NOT NULL)
 FROM kuatia.pending_sagas;
 
 -- name: claim_partitions

@@ -1,0 +1,130 @@
+"""Finds in Kafka the lost commands, what their senders were told, and their first order."""
+
+from collections.abc import Sequence
+from contextlib import aclosing, suppress
+
+from aiokafka import ConsumerRecord
+
+from kuatia_core import Close, Command, CreateAccount, EventType, Freeze, InvalidCommand, MoneyRange, Unfreeze
+from kuatia_core.commands import check_command
+from kuatia_core.planning.requests import Request
+from kuatia_core.planning.writes import StoredOutcome
+from kuatia_stream.client.errors import EventsMissing
+from kuatia_stream.client.events import read_event_runs
+from kuatia_stream.client.topic_reader import TopicReader
+from kuatia_stream.kafka.metadata import Cluster
+from kuatia_stream.receipt_check import Answer, differences, is_record_verdict, offsets_in, read_receipts
+from kuatia_stream.reconciliation.spool import AFTER_ALL_EVENTS, Spool
+from kuatia_stream.settings import Settings
+from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.postgres.topics import COMMANDS
+from kuatia_topics import ReceiptMessage, UndecodableCommand, decode_command
+
+_CHANGES = {
+    Freeze: EventType.ACCOUNT_FROZEN,
+    Unfreeze: EventType.ACCOUNT_UNFROZEN,
+    Close: EventType.ACCOUNT_CLOSED,
+}
+
+
+class Gathering:
+    def __init__(self, settings: Settings, store: PostgresStore, spool: Spool) -> None:
+        self.receipts = 0
+        self.rejections_restored = 0
+        self._settings = settings
+        self._store = store
+        self._spool = spool
+        self._last_places: dict[int, tuple[int, int]] = {}
+
+    async def run(self, cluster: Cluster) -> None:
+        """Also stores again each rejection that was told: its sender may have paid another way since."""
+        topics = self._settings.topics
+        starts = offsets_in(await self._store.get_marks(COMMANDS), cluster.topics[topics.commands])
+        await self._read_receipts(starts)
+        if topics.events in cluster.topics:
+            await self._read_events()
+        async with TopicReader(self._settings, topics.commands) as reader:
+            bounds = await reader.bounds()
+            for partition, held in bounds.items():
+                reader.seek(partition, min(max(starts.get(partition, 0), held.start), held.stop))
+            while unread := [each for each, held in bounds.items() if reader.positions[each] < held.stop]:
+                for records in (await reader.read(unread)).values():
+                    await self._take(records)
+
+    async def _read_receipts(self, starts: dict[int, int]) -> None:
+        async for receipts in read_receipts(self._settings, {}):
+            self.receipts += len(receipts)
+            unbacked = {
+                (each.command_id, each.receipt): each for each in await differences(self._store, receipts)
+            }
+            for receipt in receipts:
+                if is_record_verdict(receipt):
+                    self._spool.add_refused(receipt)
+                elif unbacked and (found := unbacked.get((receipt.command_id, Answer.of_receipt(receipt)))):
+                    self._spool.add_unbacked(receipt)
+                    if found.kind == "missing":
+                        starts[found.partition] = min(found.offset, starts.get(found.partition, 0))
+
+    async def _read_events(self) -> None:
+        runs = read_event_runs(self._settings, await self._store.last_event_seq(), follow=False)
+        with suppress(EventsMissing):  # the order of arrival has to do
+            async with aclosing(runs):
+                async for events in runs:
+                    self._spool.add_events(events)
+
+    async def _take(self, records: Sequence[ConsumerRecord]) -> None:
+        read = [
+            (record, command) for record in records if (command := _valid(record.value, self._store.money))
+        ]
+        stored = {
+            each.key: each for each in await self._store.get_outcomes([each.command_id for _, each in read])
+        }
+        rejections: dict[str, StoredOutcome] = {}
+        for record, command in read:
+            command_id, known = command.command_id, stored.get(command.command_id)
+            if (known and not known.running) or self._spool.was_refused(
+                record.partition, record.offset, command_id
+            ):
+                continue
+            receipt = self._spool.receipt_of(command_id)
+            if receipt and receipt.error and not known and not receipt.transfer_ids:
+                error = receipt.error.model_dump()
+                rejections.setdefault(
+                    command_id, StoredOutcome(command_id, Request.of(command).fingerprint, error=error)
+                )
+            elif not (receipt and self._spool.has_command(command_id)):
+                is_promised = receipt is not None and receipt.error is None
+                place = self._place(record, command, receipt)
+                self._spool.add_command(
+                    is_promised=is_promised, place=place, command_id=command_id, value=record.value
+                )
+        self.rejections_restored += await self._store.save_outcomes([*rejections.values()])
+
+    def _place(
+        self, record: ConsumerRecord, command: Command, receipt: ReceiptMessage | None
+    ) -> tuple[int, int, int, int]:
+        seq, arrived = self._last_places.get(record.partition, (0, 0))
+        arrived = max(arrived, record.timestamp or 0)  # so that no clock can reorder a partition
+        if receipt is None:
+            self._last_places[record.partition] = seq, arrived
+            return AFTER_ALL_EVENTS, arrived, record.partition, record.offset
+        if subject := _subject(command, receipt):  # or else it made no event, and follows the one before it
+            seq = self._spool.take_seq(subject)
+        self._last_places[record.partition] = seq, arrived
+        return seq, arrived, record.partition, record.offset
+
+
+def _subject(command: Command, receipt: ReceiptMessage) -> str | None:
+    """What the command's first event was about."""
+    if isinstance(command, CreateAccount):
+        return f"{EventType.ACCOUNT_CREATED}:{command.account.id}"
+    if isinstance(command, Freeze | Unfreeze | Close):
+        return f"{_CHANGES[type(command)]}:{command.account}"
+    return next(iter(Answer.of_receipt(receipt).transfer_ids), None)
+
+
+def _valid(value: bytes | None, money: MoneyRange) -> Command | None:
+    with suppress(UndecodableCommand, InvalidCommand):
+        check_command(command := decode_command(value, money), money)
+        return command
+    return None

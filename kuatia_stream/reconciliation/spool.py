@@ -1,0 +1,68 @@
+"""What a replay has read from Kafka, kept in a temporary file so that memory does not limit it."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+from kuatia_stream.receipt_check import Answer
+from kuatia_stream.store.postgres.named_sql import load
+from kuatia_topics import EventMessage, ReceiptMessage, decode_receipt
+
+AFTER_ALL_EVENTS: Final = 2**63 - 1
+
+_SQL = load("kuatia_stream.reconciliation", "spool.sql")
+
+
+class Spool:
+    def __init__(self) -> None:
+        self._file = sqlite3.connect("")  # SQLite deletes it on closing
+        self._file.executescript(_SQL["create"])
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add_unbacked(self, receipt: ReceiptMessage) -> None:
+        answer = Answer.of_receipt(receipt)
+        self._file.execute(_SQL["add_receipt"], (receipt.command_id, receipt.model_dump_json(), str(answer)))
+        makers = ((made, receipt.command_id, step) for step, made in enumerate(answer.transfer_ids))
+        self._file.executemany(_SQL["add_maker"], makers)
+
+    def add_refused(self, receipt: ReceiptMessage) -> None:
+        self._file.execute(_SQL["add_refused"], (receipt.partition, receipt.offset, receipt.command_id))
+
+    def add_events(self, events: Iterable[EventMessage]) -> None:
+        rows = ((each.transfer_id or f"{each.type}:{each.account}", each.seq) for each in events)
+        self._file.executemany(_SQL["add_event"], rows)
+
+    def add_command(
+        self, *, is_promised: bool, place: tuple[int, int, int, int], command_id: str, value: bytes
+    ) -> None:
+        """`place` is the event's seq, the time of arrival, the partition and the offset."""
+        self._file.execute(_SQL["add_command"], (is_promised, *place, command_id, value))
+
+    def has_command(self, command_id: str) -> bool:
+        return bool(self._file.execute(_SQL["has_command"], (command_id,)).fetchone())
+
+    def was_refused(self, partition: int, offset: int, command_id: str) -> bool:
+        return bool(self._file.execute(_SQL["is_refused"], (partition, offset, command_id)).fetchone())
+
+    def receipt_of(self, command_id: str) -> ReceiptMessage | None:
+        row = self._file.execute(_SQL["get_receipt"], (command_id,)).fetchone()
+        return decode_receipt(row[0]) if row else None
+
+    def maker_of(self, transfer_id: bytes) -> tuple[str, int] | None:
+        """The command whose receipt names this lost transfer, and its place among that receipt's."""
+        maker: tuple[str, int] | None = self._file.execute(_SQL["get_maker"], (transfer_id.hex(),)).fetchone()
+        return maker
+
+    def take_seq(self, subject: str) -> int:
+        """Of the first event about `subject` that no other command has been matched with."""
+        (seq,) = self._file.execute(_SQL["find_event"], (subject,)).fetchone()
+        self._file.execute(_SQL["drop_event"], (subject, seq))
+        return int(seq or AFTER_ALL_EVENTS)
+
+    def commands(self, *, promised: bool) -> Iterator[bytes]:
+        return (value for (value,) in self._file.execute(_SQL["list_commands"], (promised,)))
+
+    def receipts(self) -> Iterator[ReceiptMessage]:
+        return (decode_receipt(text) for (text,) in self._file.execute(_SQL["list_receipts"]))

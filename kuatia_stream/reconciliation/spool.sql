@@ -1,0 +1,52 @@
+-- name: create
+PRAGMA journal_mode = OFF;
+-- The receipts that the database did not back when the replay began.
+CREATE TABLE receipts (command_id TEXT, receipt TEXT, answer TEXT, UNIQUE (command_id, answer));
+CREATE TABLE makers (transfer_id TEXT PRIMARY KEY, command_id TEXT, step INTEGER);
+-- Records that were refused as records, and so are not to be run.
+CREATE TABLE refused (partition INTEGER, "offset" INTEGER, command_id TEXT, PRIMARY KEY (partition, "offset", command_id));
+-- The published events that the database lacks. A subject is a transfer's id, or an account's change.
+CREATE TABLE events (subject TEXT, seq INTEGER, PRIMARY KEY (subject, seq));
+CREATE TABLE commands (
+    is_promised INTEGER, seq INTEGER, arrived INTEGER, partition INTEGER, "offset" INTEGER, command_id TEXT, value BLOB
+);
+CREATE INDEX commands_by_id ON commands (command_id);
+
+-- name: add_receipt
+INSERT OR IGNORE INTO receipts VALUES (?, ?, ?);
+
+-- name: add_maker
+INSERT OR IGNORE INTO makers VALUES (?, ?, ?);
+
+-- name: add_refused
+INSERT OR IGNORE INTO refused VALUES (?, ?, ?);
+
+-- name: add_event
+INSERT OR IGNORE INTO events VALUES (?, ?);
+
+-- name: add_command
+INSERT INTO commands VALUES (?, ?, ?, ?, ?, ?, ?);
+
+-- name: has_command
+SELECT 1 FROM commands WHERE command_id = ?;
+
+-- name: is_refused
+SELECT 1 FROM refused WHERE partition = ? AND "offset" = ? AND command_id = ?;
+
+-- name: get_receipt
+SELECT receipt FROM receipts WHERE command_id = ? ORDER BY rowid DESC LIMIT 1;
+
+-- name: get_maker
+SELECT command_id, step FROM makers WHERE transfer_id = ?;
+
+-- name: find_event
+SELECT min(seq) FROM events WHERE subject = ?;
+
+-- name: drop_event
+DELETE FROM events WHERE subject = ? AND seq = ?;
+
+-- name: list_commands
+SELECT value FROM commands WHERE is_promised = ? ORDER BY seq, arrived, partition, "offset";
+
+-- name: list_receipts
+SELECT receipt FROM receipts;

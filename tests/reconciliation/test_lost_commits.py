@@ -1,0 +1,145 @@
+"""A database that has lost commits is noticed, and `replay` brings it back to what the receipts say."""
+
+import asyncio
+import json
+
+import pytest
+
+from kuatia_stream import Ledger, PostgresStore, TransferBuilder, WiringError
+from kuatia_stream.doctor import examine
+from kuatia_stream.reconciliation import reconcile, replay
+from kuatia_stream.worker import run_worker
+from tests.deployment import PATIENCE_S, USD, deposit, open_account, pay, refund, saga, with_changes
+
+OPENING = [*map(open_account, (1, 2, 3)), open_account(99, "external")]
+NO_RELAY = "INSERT INTO kuatia.leases VALUES ($1, 'nobody', 'infinity')"
+
+
+@pytest.fixture
+async def opened(deployment, backup):
+    """Backed up once its accounts are open."""
+    async with deployment.worker_task():
+        await deployment.run(OPENING)
+        await deployment.wait_until_idle()
+    await backup.take()
+    return deployment
+
+
+async def library_deposit(deployment, to, amount):
+    async with await PostgresStore.connect(deployment.settings.require_database_url()) as store:
+        await Ledger(store).commit(TransferBuilder().deposit(to, USD, amount, 99).build())
+
+
+async def test_a_receipt_whose_event_was_never_relayed_stops_the_workers_until_a_replay(opened, backup):
+    await opened.query(NO_RELAY, opened.topics.relay_transactional_id)
+    (worker,) = await opened.start_workers(1)
+    await opened.run([deposit("fund", 1, 100), pay("too-much", 1, 2, 101), {"command_id": "bad"}])
+    assert (await opened.cli("reconcile")).status == 0
+    worker.freeze()
+
+    await backup.restore()
+    worker.resume()
+
+    assert await worker.exited() == 2
+    assert "no longer backs a receipt" in worker.output.splitlines()[-1]
+    with pytest.raises(WiringError, match=r"no longer backs a receipt.*'(fund|too-much)'"):
+        await asyncio.wait_for(run_worker(opened.settings, asyncio.Event()), PATIENCE_S)
+    assert ("ledger", "danger") in [(each.check, each.level) for each in await examine(opened.settings)]
+    lost = await opened.cli("reconcile --json")
+    assert (lost.status, lost.json["difference_counts"]) == (1, {"missing": 2})
+    assert [(each["command_id"], each["offset"]) for each in lost.json["differences"]] == [
+        ("fund", 4),
+        ("too-much", 5),
+    ]
+
+    replayed = await opened.cli("replay")
+
+    assert replayed.status == 0
+    assert replayed.out.startswith("Ran 1 command, and restored 1 rejection.\nThe workers can be started.")
+    async with opened.worker_task():
+        assert (await opened.run([pay("later", 1, 2, 100)]))[0]["status"] == "committed"
+
+
+async def test_a_replay_keeps_the_first_order_and_every_answer_that_was_given(opened, backup, tmp_path):
+    async with opened.worker_task():
+        # Each hop is funded from the other partition, and the refused payment is affordable a moment later.
+        await opened.run([pay("refused", 1, 3, 100)], partition=0)
+        await opened.run([deposit("fund", 1, 100)], partition=1)
+        for hop in range(6):
+            (last,) = await opened.run([pay(f"hop-{hop}", 1 + hop % 2, 2 - hop % 2, 100)], partition=hop % 2)
+        await opened.run([refund("back", last["transfer_id"]), pay("hop-0", 2, 3, 1)], partition=1)
+        await opened.run([saga("flow", pay("", 2, 1, 10), pay("", 1, 3, 10))], partition=0)
+        await opened.run([{"type": "freeze", "command_id": "freeze", "account": "1"}], partition=1)
+        await opened.wait_until_idle()
+    balances, events = await opened.balances(), await opened.read_json(opened.topics.events)
+    await backup.restore()
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert (done.commands_run, done.rejections_restored, done.report.differences) == (10, 1, [])
+    assert await opened.balances() == balances == {1: 0, 2: 90, 3: 10, 99: -100}
+    assert sorted(map(json.loads, done.old_events_file.read_text().splitlines()), key=str) == sorted(
+        events, key=str
+    )
+    async with opened.worker_task():
+        assert (await opened.run([pay("refused", 1, 3, 100)]))[0]["error"]["code"] == "insufficient_funds"
+        await opened.wait_until_idle()
+    assert sorted(each["seq"] for each in await opened.read_json(opened.topics.events)) == list(
+        range(1, len(events) + 1)
+    )
+    assert (await reconcile(opened.settings)).differences == []
+    assert (await replay(opened.settings, folder=tmp_path)).commands_run == 0
+
+
+async def test_a_payment_that_arrived_before_its_funding_and_yet_committed_commits_again(
+    opened, backup, tmp_path
+):
+    await opened.query(NO_RELAY, opened.topics.relay_transactional_id)
+    await opened.send([pay("early", 1, 2, 100)], partition=0)
+    await opened.send([deposit("fund", 1, 100)], partition=1)
+    async with await PostgresStore.connect(opened.settings.require_database_url()) as store:
+        await Ledger(store).commit(TransferBuilder().deposit(1, USD, 100, 99).build(), command_id="fund")
+    async with opened.worker_task():
+        await opened.wait_for_records(opened.topics.receipts, len(OPENING) + 2)
+    await backup.restore()
+    await opened.send([deposit("unanswered-fund", 3, 5)], partition=1)
+    await opened.send([pay("unanswered", 3, 2, 5)], partition=0)
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert (done.commands_run, done.report.differences) == (4, [])
+    assert await opened.balances() == {1: 0, 2: 105, 3: 0, 99: -105}
+
+
+async def test_what_rested_on_a_lost_library_call_is_reported_and_can_be_sent_again(opened, backup, tmp_path):
+    await library_deposit(opened, 1, 100)
+    async with opened.worker_task():
+        await opened.run([deposit("fund", 1, 10)])
+        _, small = await opened.run([pay("large", 1, 2, 50), pay("small", 1, 3, 5)])
+        await opened.run([refund("back", small["transfer_id"])])
+        await opened.wait_until_idle()
+    await backup.restore()
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert {each.command_id: each.kind for each in done.report.differences} == {
+        "large": "missing",
+        "small": "transfer",
+        "back": "transfer",
+    }
+    await library_deposit(opened, 1, 100)
+    async with opened.worker_task():
+        receipts = await opened.run([pay("large", 1, 2, 50), refund("back", small["transfer_id"])])
+    assert [(each["status"], each["duplicate"]) for each in receipts] == [
+        ("committed", False),
+        ("committed", True),
+    ]
+    assert await opened.balances() == {1: 60, 2: 50, 3: 0, 99: -110}
+
+
+async def test_a_replay_is_refused_while_a_worker_runs(deployment, tmp_path):
+    async with deployment.worker_task():
+        await deployment.run([open_account(1)])
+
+        with pytest.raises(WiringError, match="stop the workers"):
+            await replay(with_changes(deployment.settings, kafka_session_timeout_ms=1_000), folder=tmp_path)
