@@ -42,12 +42,15 @@ async def initialise(
     partitions: int | None = None,
     replication: int | None = None,
     money_bits: int | None = None,
+    *,
+    is_in_use: bool = False,
 ) -> Provisioned:
     """Create what is missing, and mend what is unsafe.
 
     Safe to repeat, to run twice at once, and to run beside workers.
     `None` keeps the ledger's shape, or else takes the default. More `partitions` are added for commands,
     receipts and dead letters; events and balances keep theirs, since their readers rely on where a key is.
+    `is_in_use` says that the topics are a working ledger's, even though their position is gone.
     """
     url = settings.require_database_url()
     info = await PostgresStore.migrate(url, money_bits)
@@ -60,7 +63,14 @@ async def initialise(
         claimed = max((claim.partition + 1 for claim in await store.list_partitions()), default=0)
         remembered = await store.get_topic_shapes()
         alignment = Alignment(
-            settings, admin, cluster, remembered, bool(position), partitions, replication, claimed
+            settings,
+            admin,
+            cluster,
+            remembered,
+            is_in_use or bool(position),
+            partitions,
+            replication,
+            claimed,
         )
         found = await alignment.run()
         await check_position(

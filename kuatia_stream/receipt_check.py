@@ -121,6 +121,27 @@ async def first_unbacked(
     return None
 
 
+async def receipts_gone_unseen(settings: Settings, store: PostgresStore) -> list[str]:
+    """Receipts that were deleted before this copy of the database had got to them."""
+    name = settings.topics.receipts
+    async with open_consumer(settings) as consumer:
+        topic = (await require_topics(consumer, name)).topics[name]
+        async with kafka_call(f"find the start of {name}"):
+            starts = await consumer.beginning_offsets(
+                [TopicPartition(name, each.number) for each in topic.partitions]
+            )
+    seen = offsets_in(await store.get_marks(RECEIPTS), topic)
+    unseen = {each.partition: range(seen.get(each.partition, 0), start) for each, start in starts.items()}
+    return [hole(name, partition, offsets) for partition, offsets in sorted(unseen.items()) if offsets]
+
+
+def hole(topic: str, partition: int, offsets: range) -> str:
+    return (
+        f"offsets {offsets[0]} to {offsets[-1]} of {topic}, partition {partition}, are newer than the "
+        "database and have been deleted"
+    )
+
+
 def offsets_in(marks: Mapping[int, Mark], topic: TopicState) -> dict[int, int]:
     """A mark of a topic that has since been made anew says nothing of this one."""
     return {number: mark.next_offset for number, mark in marks.items() if mark.topic_id == topic.id}

@@ -68,6 +68,8 @@ async def replay(
                 f"The events topic was made anew: start its readers with empty state. "
                 f"The old events are in {file}."
             )
+        for note in done.topic_notes:
+            say(note)
         say("The workers can be started.")
     fields = {
         "commands_run": done.commands_run,
@@ -82,7 +84,14 @@ def _finish(report: "Reconciliation", json_fields: dict[str, Any] | None) -> Non
         counts = {"difference_count": report.counts.total(), "difference_counts": report.counts}
         listed = [asdict(each) for each in report.differences]
         print_json(
-            json_fields | {"clean": not listed, "receipts": report.receipts, **counts, "differences": listed}
+            json_fields
+            | {
+                "clean": report.is_clean,
+                "holes": report.holes,
+                "receipts": report.receipts,
+                **counts,
+                "differences": listed,
+            }
         )
     else:
         for kind, count in report.counts.items():
@@ -90,7 +99,10 @@ def _finish(report: "Reconciliation", json_fields: dict[str, Any] | None) -> Non
                 say(f"{kind}: {difference}")
             if count > _LINES_PER_KIND:
                 say(f"{kind}: and {count - _LINES_PER_KIND:,} more; --json lists them")
+        for hole in report.holes:
+            say(f"cannot be compared: {hole}")
         found = ", ".join(f"{count:,} {_KINDS[kind]}" for kind, count in report.counts.items())
-        say(f"Compared {counted(report.receipts, 'receipt')}: {found or 'no difference'}.")
-    if report.counts:
+        verdict = found or ("others are gone, and commits may be lost" if report.holes else "no difference")
+        say(f"Compared {counted(report.receipts, 'receipt')}: {verdict}.")
+    if not report.is_clean:
         raise typer.Exit(ExitStatus.REFUSED)

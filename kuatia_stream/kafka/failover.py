@@ -5,6 +5,7 @@ aiokafka asks one broker at a time, picks it at random, and opens all connection
 
 import asyncio
 import logging
+import random
 from collections import defaultdict
 from collections.abc import Collection
 from functools import cached_property, partial
@@ -61,15 +62,19 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         if self._sync_task is None:
             self._sync_task = asyncio.create_task(self._md_synchronizer())
 
-    async def ask_any(self, request: Any) -> Any:
-        """For a request that every broker can answer, and that may be sent twice."""
+    async def ask_any(self, request: Any, *, at_random: bool = False) -> Any:
+        """For a request that every broker can answer, and that may be sent twice.
+
+        The one that answered last is asked first, unless `at_random`: it may answer and yet be out of date.
+        """
 
         async def ask(node: int) -> tuple[int, Any]:
             return node, await self.send(node, request)
 
-        nodes = sorted(
-            (each.nodeId for each in self.cluster.brokers()), key=lambda node: node != self._answering
-        )
+        nodes = [each.nodeId for each in self.cluster.brokers()]
+        random.shuffle(nodes)
+        if not at_random:
+            nodes.sort(key=lambda node: node != self._answering)
         try:
             self._answering, response = await first_to_answer([partial(ask, n) for n in nodes], _HEAD_START_S)
         except ExceptionGroup as group:
@@ -85,7 +90,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
 
     async def _metadata_update(self, cluster: ClusterMetadata, topics: Collection[str] | None) -> bool:
         try:
-            metadata = await self.ask_any(self._metadata_request(topics))
+            metadata = await self.ask_any(self._metadata_request(topics), at_random=True)
         except KafkaError as error:
             _log.error("Unable to update metadata: %s", error)
             cluster.failed_update(None)

@@ -1,6 +1,6 @@
 """Finds in Kafka the lost commands, what their senders were told, and their first order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import aclosing, suppress
 
 from aiokafka import ConsumerRecord
@@ -13,12 +13,20 @@ from kuatia_stream.client.errors import EventsMissing
 from kuatia_stream.client.events import read_event_runs
 from kuatia_stream.client.topic_reader import TopicReader
 from kuatia_stream.kafka.metadata import Cluster
-from kuatia_stream.receipt_check import Answer, differences, is_record_verdict, offsets_in, read_receipts
+from kuatia_stream.receipt_check import (
+    Answer,
+    differences,
+    hole,
+    is_record_verdict,
+    offsets_in,
+    read_receipts,
+    receipts_gone_unseen,
+)
 from kuatia_stream.reconciliation.spool import AFTER_ALL_EVENTS, Spool
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
-from kuatia_stream.store.postgres.topics import COMMANDS
-from kuatia_topics import ReceiptMessage, UndecodableCommand, decode_command
+from kuatia_stream.store.postgres.topics import COMMANDS, GIVEN_UP, CommandGap
+from kuatia_topics import ReceiptMessage, UndecodableCommand, decode_command, read_dead_letter
 
 _CHANGES = {
     Freeze: EventType.ACCOUNT_FROZEN,
@@ -28,28 +36,53 @@ _CHANGES = {
 
 
 class Gathering:
-    def __init__(self, settings: Settings, store: PostgresStore, spool: Spool) -> None:
+    """`passed` has the group's offset in each partition. Workers were done with the records before it."""
+
+    def __init__(
+        self, settings: Settings, store: PostgresStore, spool: Spool, passed: Mapping[int, int]
+    ) -> None:
         self.receipts = 0
         self.rejections_restored = 0
+        self.holes: list[str] = []
+        """What is needed and no longer in Kafka."""
         self._settings = settings
         self._store = store
         self._spool = spool
+        self._passed = passed
         self._last_places: dict[int, tuple[int, int]] = {}
 
     async def run(self, cluster: Cluster) -> None:
         """Also stores again each rejection that was told: its sender may have paid another way since."""
-        topics = self._settings.topics
-        starts = offsets_in(await self._store.get_marks(COMMANDS), cluster.topics[topics.commands])
+        topics, store = self._settings.topics, self._store
+        commands = cluster.topics[topics.commands]
+        answered = offsets_in(await store.get_marks(COMMANDS), commands)
+        given_up, starts = offsets_in(await store.get_marks(GIVEN_UP), commands), dict(answered)
+        self.holes += await receipts_gone_unseen(self._settings, store)
+        if self.holes:  # so a record without a receipt may well have had one
+            self._passed = {}
         await self._read_receipts(starts)
+        await self._read_dead_letters()
         if topics.events in cluster.topics:
             await self._read_events()
         async with TopicReader(self._settings, topics.commands) as reader:
             bounds = await reader.bounds()
             for partition, held in bounds.items():
-                reader.seek(partition, min(max(starts.get(partition, 0), held.start), held.stop))
+                start = max(starts.get(partition, 0), given_up.get(partition, 0))
+                if (first := max(start, answered.get(partition, 0))) < held.start:
+                    await store.report_gap(CommandGap(partition, first, held.start - 1, commands.id))
+                    self.holes.append(hole(topics.commands, partition, range(first, held.start)))
+                reader.seek(partition, min(max(start, held.start), held.stop))
             while unread := [each for each, held in bounds.items() if reader.positions[each] < held.stop]:
                 for records in (await reader.read(unread)).values():
                     await self._take(records)
+
+    async def _read_dead_letters(self) -> None:
+        """An older release may have refused what this one reads, and its sender has paid another way."""
+        async with TopicReader(self._settings, self._settings.topics.dead_letters) as reader:
+            async for record in reader.read_to_end():
+                with suppress(ValueError):  # a stranger's record
+                    letter = read_dead_letter(record.headers)
+                    self._spool.add_dead_letter(letter.partition, letter.offset, record.value or b"")
 
     async def _read_receipts(self, starts: dict[int, int]) -> None:
         async for receipts in read_receipts(self._settings, {}):
@@ -82,23 +115,26 @@ class Gathering:
         rejections: dict[str, StoredOutcome] = {}
         for record, command in read:
             command_id, known = command.command_id, stored.get(command.command_id)
-            if (known and not known.running) or self._spool.was_refused(
-                record.partition, record.offset, command_id
-            ):
+            if (known and not known.running) or not self._is_to_be_replayed(record, command_id):
                 continue
             receipt = self._spool.receipt_of(command_id)
             if receipt and receipt.error and not known and not receipt.transfer_ids:
-                error = receipt.error.model_dump()
-                rejections.setdefault(
-                    command_id, StoredOutcome(command_id, Request.of(command).fingerprint, error=error)
-                )
+                error, fingerprint = receipt.error.model_dump(), Request.of(command).fingerprint
+                rejections[command_id] = StoredOutcome(command_id, fingerprint, error=error)
             elif not (receipt and self._spool.has_command(command_id)):
-                is_promised = receipt is not None and receipt.error is None
                 place = self._place(record, command, receipt)
                 self._spool.add_command(
-                    is_promised=is_promised, place=place, command_id=command_id, value=record.value
+                    is_promised=receipt is not None, place=place, command_id=command_id, value=record.value
                 )
         self.rejections_restored += await self._store.save_outcomes([*rejections.values()])
+
+    def _is_to_be_replayed(self, record: ConsumerRecord, command_id: str) -> bool:
+        if verdict := self._spool.verdict_on(record, command_id):
+            return verdict == "answered"
+        # An id with a receipt belongs to that receipt's record. One that was passed without any was skipped.
+        return not self._spool.receipt_of(command_id) and record.offset >= self._passed.get(
+            record.partition, 0
+        )
 
     def _place(
         self, record: ConsumerRecord, command: Command, receipt: ReceiptMessage | None

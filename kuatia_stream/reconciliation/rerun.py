@@ -1,13 +1,16 @@
-"""Runs lost commands again. One that was promised to have committed is never stored as rejected."""
+"""Runs lost commands again. One that has a receipt gets the outcome that it tells of, or none."""
 
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import aclosing
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
-from kuatia_core import Command, Outcome, Reverse
+from kuatia_core import Command, CommitEnvelope, EnvelopeId, Outcome, Reverse
 from kuatia_core.planning.requests import Request
-from kuatia_stream.ledger.commit_path import CommitPath
+from kuatia_stream.ledger.commit_path import CommitPath, Stuck
 from kuatia_stream.receipt_check import stored_answers
 from kuatia_stream.reconciliation.spool import Spool
 from kuatia_stream.store import Fence
@@ -15,48 +18,65 @@ from kuatia_stream.store.postgres import PostgresStore
 from kuatia_topics import decode_command
 
 _PAGE_COMMANDS = 500
+_PAGE_WHILE_OTHERS_WAIT = 10  # so that a promise gets the first chance at what these bring in
 _LEASE_MS = 60_000
+
+_log = logging.getLogger(__name__)
+
+
+class Lost(NamedTuple):
+    partition: int
+    offset: int
+    command: Command
 
 
 class Rerun:
     def __init__(self, store: PostgresStore, spool: Spool, fence: Fence) -> None:
         self.commands_run = 0
         self.path = CommitPath(store, _PAGE_COMMANDS, _LEASE_MS)
+        self.waiting: list[Lost] = []
+        """Commands that would not end as their receipts say. What they need may yet come."""
         self._store = store
         self._spool = spool
         self._fence = fence
-        self._waiting: list[Command] = []
-        """Promised commands that would be rejected now. What they need may yet come."""
 
     async def run(self) -> None:
         for page in self._pages(promised=True):
-            self._waiting += await self._run_those_that_commit(page)
-        await self._run_waiting()
+            self.waiting += await self._keep_promises(page)
+        await self._try_waiting()
         # The rest were never answered, so any outcome is right. One of them may fund a promised one.
-        for page in self._pages(promised=False):
-            await self._execute([await self._request(command) for command in page])
-            await self._run_waiting()
+        try:
+            for page in self._pages(promised=False):
+                await self._execute([await self._request(each.command) for each in page])
+                await self._try_waiting()
+        except Stuck as stuck:
+            _log.warning("%s; it and the other unanswered commands are left to the workers", stuck)
 
-    def _pages(self, *, promised: bool) -> Iterator[list[Command]]:
-        values = self._spool.commands(promised=promised)
-        # While a promise waits, it gets the first chance at what each few commands bring in.
-        while page := [*islice(values, 10 if self._waiting and not promised else _PAGE_COMMANDS)]:
-            yield [decode_command(value, self._store.money) for value in page]
+    def _pages(self, *, promised: bool) -> Iterator[list[Lost]]:
+        rows = self._spool.commands(promised=promised)
+        while page := [
+            *islice(rows, _PAGE_WHILE_OTHERS_WAIT if self.waiting and not promised else _PAGE_COMMANDS)
+        ]:
+            yield [
+                Lost(number, offset, decode_command(value, self._store.money))
+                for number, offset, value in page
+            ]
 
-    async def _run_waiting(self) -> None:
-        while self._waiting:
-            before, self._waiting = self._waiting, await self._run_those_that_commit(self._waiting)
-            if len(self._waiting) == len(before):
+    async def _try_waiting(self) -> None:
+        while self.waiting:
+            before, self.waiting = self.waiting, await self._keep_promises(self.waiting)
+            if len(self.waiting) == len(before):
                 return
 
-    async def _run_those_that_commit(self, commands: Iterable[Command]) -> list[Command]:
-        """Returns the others. Nothing else writes meanwhile, so a plan says what would happen."""
-        queue, left, size = deque(commands), [], _PAGE_COMMANDS
+    async def _keep_promises(self, lost: Iterable[Lost]) -> list[Lost]:
+        """Returns those that it could not. Nothing else writes, so a plan says what would happen."""
+        queue, left, size = deque(lost), [], _PAGE_COMMANDS
         while queue:
-            requests = [await self._request(command) for command in islice(queue, size)]
-            # A plan that ends before its first outcome has postings to merge first.
-            outcomes = (await self.path.context.planning.plan(requests)).outcomes or [Outcome("")]
-            fine = next((place for place, outcome in enumerate(outcomes) if outcome.error), len(outcomes))
+            requests = [await self._request(each.command) for each in islice(queue, size)]
+            if not (outcomes := (await self.path.context.planning.plan(requests)).outcomes):
+                await self._merge_for(requests[0])
+                continue
+            fine = next((n for n, each in enumerate(outcomes) if not self._is_as_told(each)), len(outcomes))
             await self._execute(requests[:fine])
             for _ in range(fine):
                 queue.popleft()
@@ -65,16 +85,39 @@ class Rerun:
             size = min(_PAGE_COMMANDS, 4 * fine + 1)
         return left
 
+    def _is_as_told(self, outcome: Outcome) -> bool:
+        receipt = self._spool.receipt_of(outcome.command_id)
+        told = receipt.error.code if receipt and receipt.error else None
+        return told == (outcome.error.code if outcome.error else None)
+
+    async def _merge_for(self, request: Request) -> None:
+        """A plan with no outcome has postings to merge first."""
+        async with aclosing(self.path.lane([request], self._fence, plans_ahead=False).rounds()) as rounds:
+            await anext(rounds)
+
     async def _request(self, command: Command) -> Request:
-        """A transfer can come back under another id. A reversal of it follows, and keeps its own identity."""
+        """A transfer can come back under another id. What names it follows, and keeps its own identity."""
+        followed = command
+        if isinstance(command, Reverse):
+            followed = replace(command, transfer_id=await self._new_id(command.transfer_id))
+        elif isinstance(command, CommitEnvelope):
+            spent = [
+                each._replace(transfer=await self._new_id(each.transfer))
+                for each in command.envelope.consumes
+            ]
+            followed = replace(command, envelope=command.envelope._replace(consumes=tuple(spent)))
         request = Request.of(command)
-        if isinstance(command, Reverse) and (maker := self._spool.maker_of(command.transfer_id)):
+        return (
+            request if followed == command else Request.of(followed)._replace(fingerprint=request.fingerprint)
+        )
+
+    async def _new_id(self, transfer_id: EnvelopeId) -> EnvelopeId:
+        if maker := self._spool.maker_of(transfer_id):
             command_id, step = maker
             answer = (await stored_answers(self._store, [command_id])).get(command_id)
             if answer and step < len(answer.transfer_ids):
-                followed = Request.of(replace(command, transfer_id=bytes.fromhex(answer.transfer_ids[step])))
-                return followed._replace(fingerprint=request.fingerprint)
-        return request
+                return bytes.fromhex(answer.transfer_ids[step])
+        return transfer_id
 
     async def _execute(self, requests: list[Request]) -> None:
         async for outcomes in self.path.split(requests, self._fence):

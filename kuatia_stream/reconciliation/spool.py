@@ -2,7 +2,10 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from typing import Final
+from hashlib import sha256
+from typing import Final, Literal
+
+from aiokafka import ConsumerRecord
 
 from kuatia_stream.receipt_check import Answer
 from kuatia_stream.store.postgres.named_sql import load
@@ -26,9 +29,13 @@ class Spool:
         self._file.execute(_SQL["add_receipt"], (receipt.command_id, receipt.model_dump_json(), str(answer)))
         makers = ((made, receipt.command_id, step) for step, made in enumerate(answer.transfer_ids))
         self._file.executemany(_SQL["add_maker"], makers)
+        self._file.execute(_SQL["add_record"], (receipt.partition, receipt.offset, receipt.command_id, False))
 
     def add_refused(self, receipt: ReceiptMessage) -> None:
-        self._file.execute(_SQL["add_refused"], (receipt.partition, receipt.offset, receipt.command_id))
+        self._file.execute(_SQL["add_record"], (receipt.partition, receipt.offset, receipt.command_id, True))
+
+    def add_dead_letter(self, partition: int, offset: int, value: bytes) -> None:
+        self._file.execute(_SQL["add_record"], (partition, offset, sha256(value).hexdigest(), True))
 
     def add_events(self, events: Iterable[EventMessage]) -> None:
         rows = ((each.transfer_id or f"{each.type}:{each.account}", each.seq) for each in events)
@@ -43,8 +50,13 @@ class Spool:
     def has_command(self, command_id: str) -> bool:
         return bool(self._file.execute(_SQL["has_command"], (command_id,)).fetchone())
 
-    def was_refused(self, partition: int, offset: int, command_id: str) -> bool:
-        return bool(self._file.execute(_SQL["is_refused"], (partition, offset, command_id)).fetchone())
+    def verdict_on(self, record: ConsumerRecord, command_id: str) -> Literal["refused", "answered"] | None:
+        """Whether this very record was refused as a record, or has an unbacked receipt."""
+        names = command_id, sha256(record.value).hexdigest()
+        (is_refused,) = self._file.execute(
+            _SQL["get_record"], (record.partition, record.offset, *names)
+        ).fetchone()
+        return None if is_refused is None else "refused" if is_refused else "answered"
 
     def receipt_of(self, command_id: str) -> ReceiptMessage | None:
         row = self._file.execute(_SQL["get_receipt"], (command_id,)).fetchone()
@@ -61,8 +73,9 @@ class Spool:
         self._file.execute(_SQL["drop_event"], (subject, seq))
         return int(seq or AFTER_ALL_EVENTS)
 
-    def commands(self, *, promised: bool) -> Iterator[bytes]:
-        return (value for (value,) in self._file.execute(_SQL["list_commands"], (promised,)))
+    def commands(self, *, promised: bool) -> Iterator[tuple[int, int, bytes]]:
+        """The partition, the offset and the value of each, in the order in which to run them."""
+        return iter(self._file.execute(_SQL["list_commands"], (promised,)))
 
     def receipts(self) -> Iterator[ReceiptMessage]:
         return (decode_receipt(text) for (text,) in self._file.execute(_SQL["list_receipts"]))

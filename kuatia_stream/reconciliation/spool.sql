@@ -3,8 +3,8 @@ PRAGMA journal_mode = OFF;
 -- The receipts that the database did not back when the replay began.
 CREATE TABLE receipts (command_id TEXT, receipt TEXT, answer TEXT, UNIQUE (command_id, answer));
 CREATE TABLE makers (transfer_id TEXT PRIMARY KEY, command_id TEXT, step INTEGER);
--- Records that were refused as records, and so are not to be run.
-CREATE TABLE refused (partition INTEGER, "offset" INTEGER, command_id TEXT, PRIMARY KEY (partition, "offset", command_id));
+-- What was said of a record of the commands topic. Its id, or its bytes' hash, guards against a topic made anew.
+CREATE TABLE records (partition INTEGER, "offset" INTEGER, name TEXT, is_refused INTEGER, PRIMARY KEY (partition, "offset", name));
 -- The published events that the database lacks. A subject is a transfer's id, or an account's change.
 CREATE TABLE events (subject TEXT, seq INTEGER, PRIMARY KEY (subject, seq));
 CREATE TABLE commands (
@@ -18,8 +18,8 @@ INSERT OR IGNORE INTO receipts VALUES (?, ?, ?);
 -- name: add_maker
 INSERT OR IGNORE INTO makers VALUES (?, ?, ?);
 
--- name: add_refused
-INSERT OR IGNORE INTO refused VALUES (?, ?, ?);
+-- name: add_record
+INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?);
 
 -- name: add_event
 INSERT OR IGNORE INTO events VALUES (?, ?);
@@ -30,8 +30,8 @@ INSERT INTO commands VALUES (?, ?, ?, ?, ?, ?, ?);
 -- name: has_command
 SELECT 1 FROM commands WHERE command_id = ?;
 
--- name: is_refused
-SELECT 1 FROM refused WHERE partition = ? AND "offset" = ? AND command_id = ?;
+-- name: get_record
+SELECT max(is_refused) FROM records WHERE partition = ? AND "offset" = ? AND name IN (?, ?);
 
 -- name: get_receipt
 SELECT receipt FROM receipts WHERE command_id = ? ORDER BY rowid DESC LIMIT 1;
@@ -46,7 +46,7 @@ SELECT min(seq) FROM events WHERE subject = ?;
 DELETE FROM events WHERE subject = ? AND seq = ?;
 
 -- name: list_commands
-SELECT value FROM commands WHERE is_promised = ? ORDER BY seq, arrived, partition, "offset";
+SELECT partition, "offset", value FROM commands WHERE is_promised = ? ORDER BY seq, arrived, partition, "offset";
 
 -- name: list_receipts
 SELECT receipt FROM receipts;

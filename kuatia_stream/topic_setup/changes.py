@@ -75,10 +75,13 @@ async def grow(admin: AIOKafkaAdminClient, name: str, partitions: int) -> None:
 
 async def delete(admin: AIOKafkaAdminClient, name: str) -> None:
     async with kafka_call(f"delete {name}", _TIMEOUT_S):
+        if (old := (await describe(admin, [name])).topics.get(name)) is None:
+            return
         ((_, code),) = (await admin.delete_topics([name])).topic_error_codes
         if code not in (0, errors.UnknownTopicOrPartitionError.errno):
             raise errors.for_code(code)(name)
-        while (await describe(admin, [name])).topics:  # noqa: ASYNC110 - only the broker knows
+        # A reader that still runs can make the broker create it again at once.
+        while (now := (await describe(admin, [name])).topics.get(name)) and now.id == old.id:  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)
 
 

@@ -21,6 +21,7 @@ async def under_load(settings, log_dir, per_second=120):
         await deployment.initialise(partitions=len(PARTITIONS))
         await deployment.start_workers(2)
         async with Traffic(deployment, random.Random(), per_second) as traffic:
+            await wait_until(lambda: len(traffic.commands) > 3 * per_second, "the load to be under way")
             await traffic.wait_for_receipts(PARTITIONS)
             yield deployment, traffic
 

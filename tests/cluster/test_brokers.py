@@ -94,7 +94,7 @@ async def test_each_broker_is_killed_and_frozen_under_load(settings, brokers, tm
                     pause(traffic, f"broker {number} frozen", since),
                 )
                 print(f"(send took {sent_s:.1f} s, and a new worker was ready in {ready_s:.1f} s)", end=" ")
-            assert (sent.status, sent.err) == (0, "")
+            assert (sent.status, sent.err) == (0, ""), sent.err
             assert max(ready_s, paused_s) < 30
             assert await worker.stop() == 0
             await wait_until_in_sync(settings)

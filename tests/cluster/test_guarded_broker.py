@@ -16,7 +16,8 @@ from kuatia_stream.client import EventsMissing, LedgerClient
 from kuatia_stream.kafka import KafkaUnavailable, open_admin
 from kuatia_stream.kafka.failover import client_of
 from kuatia_stream.settings import Settings
-from kuatia_topics import RECORD_BYTES_MAX, read_dead_letter
+from kuatia_topics import read_dead_letter
+from kuatia_topics.topics import RECORD_BYTES_MAX
 from tests.balances_view.views import running_views
 from tests.cluster.servers import GuardedBroker, held
 from tests.deployment import Deployment, deposit, open_account, wait_until, with_changes

@@ -4,12 +4,16 @@ import asyncio
 import json
 
 import pytest
+from aiokafka import TopicPartition
 
-from kuatia_stream import Ledger, PostgresStore, TransferBuilder, WiringError
+from kuatia_stream import InvalidCommand, Ledger, PostgresStore, TransferBuilder, WiringError
 from kuatia_stream.doctor import examine
+from kuatia_stream.kafka import BulkSender, open_consumer, open_producer
 from kuatia_stream.reconciliation import reconcile, replay
 from kuatia_stream.worker import run_worker
+from kuatia_topics import dead_letter
 from tests.deployment import PATIENCE_S, USD, deposit, open_account, pay, refund, saga, with_changes
+from tests.worker.topics import configs_of, set_configs, trim
 
 OPENING = [*map(open_account, (1, 2, 3)), open_account(99, "external")]
 NO_RELAY = "INSERT INTO kuatia.leases VALUES ($1, 'nobody', 'infinity')"
@@ -23,6 +27,12 @@ async def opened(deployment, backup):
         await deployment.wait_until_idle()
     await backup.take()
     return deployment
+
+
+async def set_offset(deployment, partition, offset):
+    async with open_consumer(deployment.settings, group_id=deployment.topics.consumer_group) as consumer:
+        consumer.assign([place := TopicPartition(deployment.topics.commands, partition)])
+        await consumer.commit({place: offset})
 
 
 async def library_deposit(deployment, to, amount):
@@ -120,6 +130,8 @@ async def test_what_rested_on_a_lost_library_call_is_reported_and_can_be_sent_ag
         await opened.wait_until_idle()
     await backup.restore()
 
+    await set_offset(opened, 0, len(OPENING))  # as if the worker had died before it committed them
+
     done = await replay(opened.settings, folder=tmp_path)
 
     assert {each.command_id: each.kind for each in done.report.differences} == {
@@ -128,6 +140,7 @@ async def test_what_rested_on_a_lost_library_call_is_reported_and_can_be_sent_ag
         "back": "transfer",
     }
     await library_deposit(opened, 1, 100)
+    assert (await replay(opened.settings, folder=tmp_path)).commands_run == 0
     async with opened.worker_task():
         receipts = await opened.run([pay("large", 1, 2, 50), refund("back", small["transfer_id"])])
     assert [(each["status"], each["duplicate"]) for each in receipts] == [
@@ -143,3 +156,68 @@ async def test_a_replay_is_refused_while_a_worker_runs(deployment, tmp_path):
 
         with pytest.raises(WiringError, match="stop the workers"):
             await replay(with_changes(deployment.settings, kafka_session_timeout_ms=1_000), folder=tmp_path)
+
+
+async def test_a_dead_letter_a_skipped_command_and_another_use_of_an_id_are_not_run(opened, backup, tmp_path):
+    refused = json.dumps(
+        json.dumps(pay("wrapped", 1, 2, 30))
+    ).encode()  # which the first release could not read
+    await opened.send([pay("skipped", 1, 2, 7)], partition=1)
+    await set_offset(opened, 1, 1)
+    async with opened.worker_task():
+        await opened.run([deposit("fund", 1, 100), pay("x", 1, 2, 10)], partition=1)
+    await opened.send([pay("x", 1, 3, 70), refused], partition=0)
+    letter = dead_letter(
+        refused, None, [], InvalidCommand("command", "must be an object"), opened.topics.commands, 0, 5
+    )
+    async with open_producer(opened.settings) as producer:
+        await BulkSender(producer).send(opened.topics.dead_letters, [(None, *letter)])
+    await backup.restore()
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert (done.report.is_clean, await opened.balances()) == (True, {1: 90, 2: 10, 99: -100})
+
+
+async def test_lost_commands_and_receipts_that_have_expired_are_reported(opened, backup, tmp_path):
+    async with opened.worker_task():
+        await opened.run([deposit("fund", 1, 100), pay("gone", 1, 2, 10)])
+        await opened.wait_until_idle()
+    await backup.restore()
+    for topic in (opened.topics.commands, opened.topics.receipts):
+        for partition in (0, 1):
+            await trim(opened.settings, topic, partition, before=-1)
+
+    compared, replayed = await opened.cli("reconcile"), await opened.cli("replay")
+
+    assert (compared.status, replayed.status) == (1, 1)
+    assert (
+        f"offsets 4 to 5 of {opened.topics.commands}, partition 0, are newer than the database"
+        in replayed.out
+    )
+    assert "lost commands: partition 0: offsets 4 to 5" in (await opened.cli("status")).out
+
+
+async def test_an_envelope_follows_its_input_and_neither_a_stuck_command_nor_retention_is_in_the_way(
+    opened, backup, tmp_path
+):
+    await set_configs(opened.settings, opened.topics.receipts, {"retention.ms": "259200000"})
+    undone = saga("undone", pay("", 1, 2, 10), pay("", 2, 3, 999))
+    async with opened.worker_task():
+        *_, paid = await opened.run([deposit("fund", 1, 100), undone, pay("paid", 1, 3, 30)])
+        ((index,),) = await opened.query("SELECT index FROM kuatia.posting_list WHERE owner = 3")
+        envelope = {
+            "consumes": [{"transfer": paid["transfer_id"], "index": index}],
+            "creates": [{"owner": 2, "asset": USD, "value": 30}],
+        }
+        await opened.run([{"type": "commit_envelope", "command_id": "raw", "envelope": envelope}])
+        await opened.wait_until_idle()
+    await backup.restore()
+    await opened.query("ALTER TABLE kuatia.outcomes ADD CHECK (key <> 'stuck')")
+    await opened.send([pay("stuck", 1, 2, 1)])
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert dict(done.report.counts) == {"transfer": 2}
+    assert await opened.balances() == {1: 70, 2: 30, 3: 0, 99: -100}
+    assert (await configs_of(opened.settings, opened.topics.receipts))["retention.ms"] == "259200000"

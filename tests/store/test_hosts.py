@@ -193,3 +193,8 @@ async def test_a_sequence_that_was_left_behind_is_moved_on_before_the_first_comm
         assert (await audit(store)).faults == ()
     assert caplog.text.count("has been moved on") == 1
     assert "sequences" not in [each.check async for each in examine_database(url)]
+
+
+async def test_a_unix_socket_that_is_away_is_an_outage(tmp_path):
+    with pytest.raises(Internal, match="out of reach"):
+        await PostgresStore.connect(f"postgresql:///ledger?host={tmp_path}&sslmode=disable")

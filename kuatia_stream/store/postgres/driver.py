@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     Pool: TypeAlias = asyncpg.Pool[asyncpg.Record]
 
 DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError, OSError)
+# A standby answers with the second to a statement that touches an unlogged table.
+_WRITE_REFUSALS = (asyncpg.ReadOnlySQLTransactionError, asyncpg.FeatureNotSupportedError)
 
 
 class PrivilegeMissing(Internal, WiringError):
@@ -30,6 +32,8 @@ def translate(error: Exception) -> LedgerError:
     cause = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else type(error).__name__)
     if isinstance(error, asyncpg.DataError | asyncpg.IntegrityConstraintViolationError):
         return ValueRefused(f"PostgreSQL refused a value: {cause}")
+    if isinstance(error, _WRITE_REFUSALS):
+        return Internal(f"PostgreSQL refused a write, as a standby or a read-only server does: {cause}")
     if isinstance(error, asyncpg.InsufficientPrivilegeError):
         return PrivilegeMissing(
             f"the PostgreSQL role lacks a privilege: {cause}; `kuatia-stream doctor` lists what to grant"
@@ -72,7 +76,7 @@ async def _borrowed(pool: Pool) -> AsyncIterator[Connection]:
             yield connection
         except Internal as fault:
             # The pool's other connections lead to the same server, and the writer may now be another.
-            if isinstance(fault.__cause__, asyncpg.ReadOnlySQLTransactionError | TimeoutError):
+            if isinstance(fault.__cause__, (*_WRITE_REFUSALS, TimeoutError)):
                 await pool.expire_connections()
             raise
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlsplit
 
 import asyncpg
 
@@ -21,6 +24,7 @@ from kuatia_stream.store.records import WiringError
 
 _SQL = queries("session")
 _HEAD_START_S = 1.0
+_TLS_FILES = ("sslrootcert", "sslcert", "sslkey", "sslcrl")
 # What a server says of a parameter in the URL: unknown, not to be changed, a wrong value, bad `options`.
 _REFUSED_PARAMETER = ("42704", "55P02", "22023", "42601")
 
@@ -107,11 +111,9 @@ async def ask_unnamed(connection: asyncpg.Connection[asyncpg.Record], sql: str) 
 
 
 @asynccontextmanager
-async def connected(
-    url: str, *, must_write: bool = False
-) -> AsyncIterator[asyncpg.Connection[asyncpg.Record]]:
+async def connected(url: str) -> AsyncIterator[asyncpg.Connection[asyncpg.Record]]:
     """A connection of its own, with the server's settings."""
-    connection = (await Hosts(url).reach(must_write=must_write)).connection
+    connection = (await Hosts(url).reach()).connection
     try:
         async with translating():
             yield connection
@@ -125,9 +127,12 @@ async def _connect(url: str, timeout_s: float, options: Any) -> asyncpg.Connecti
             url, timeout=timeout_s, **options
         )
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        if "ssl" in url:  # or else it is the server's Unix socket
-            raise WiringError(f"a TLS file of the database URL cannot be read: {error.strerror}") from None
-        raise
+        for name, file in parse_qsl(urlsplit(url).query):
+            if name in _TLS_FILES and not _is_readable(file):
+                raise WiringError(
+                    f"the TLS file {name} of the database URL cannot be read: {error.strerror}"
+                ) from None
+        raise  # it is the server's Unix socket
     except ssl.SSLError as error:
         raise translate(error) from error
     except asyncpg.PostgresError as error:
@@ -139,6 +144,10 @@ async def _connect(url: str, timeout_s: float, options: Any) -> asyncpg.Connecti
             raise WiringError(f"the database URL cannot be used: {str(error).splitlines()[0]}") from None
         raise WiringError(MALFORMED) from None  # the driver's own message can quote the password
     return connection
+
+
+def _is_readable(file: str) -> bool:
+    return Path(file).is_file() and os.access(file, os.R_OK)
 
 
 def _one_failure(hosts: list[str], group: ExceptionGroup[Exception]) -> Exception:

@@ -20,10 +20,6 @@ from kuatia_stream.store.records import WiringError
 
 Access: TypeAlias = Literal["read", "any", "write"]
 
-TRANSACTION_POOLING = (
-    "the database URL leads to a pooler in transaction mode, which would pass the ledger's session "
-    "settings on to other clients: use session mode, or the server's own address"
-)
 _SQL = queries("session")
 _SET_UP_TIMEOUT_S = 15
 
@@ -41,8 +37,7 @@ class Sessions:
 
     async def find_ledger(self, money_bits: int | None) -> schema.LedgerInfo:
         async with self._setting_up() as reached:
-            if await shares_sessions(self._hosts, reached):
-                raise WiringError(TRANSACTION_POOLING)
+            await _refuse_shared_sessions(self._hosts, reached)
             self._info = await schema.check(reached.connection, money_bits)
             if self._access == "write":
                 self.incarnation = await reached.connection.fetchval(_SQL["get_incarnation"])
@@ -81,3 +76,23 @@ class Sessions:
             _log.warning(
                 "the sequence of transfer numbers was behind the stored transfers, and has been moved on"
             )
+
+
+async def migrate(url: str, money_bits: int | None) -> schema.LedgerInfo:
+    """On a connection of its own, with no limit on its time."""
+    hosts = Hosts(url)
+    reached = await hosts.reach(must_write=True)
+    try:
+        async with translating():
+            await _refuse_shared_sessions(hosts, reached)
+            return await schema.migrate(reached.connection, money_bits)
+    finally:
+        reached.connection.terminate()
+
+
+async def _refuse_shared_sessions(hosts: Hosts, reached: Reached) -> None:
+    if await shares_sessions(hosts, reached):
+        raise WiringError(
+            "the database URL leads to a pooler in transaction mode, which would pass the ledger's session "
+            "settings on to other clients: use session mode, or the server's own address"
+        )

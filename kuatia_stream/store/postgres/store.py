@@ -18,7 +18,7 @@ from kuatia_stream.store.postgres.events import PostgresEvents
 from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.postings import PostgresPostings
-from kuatia_stream.store.postgres.sessions import Access, Sessions
+from kuatia_stream.store.postgres.sessions import Access, Sessions, migrate
 from kuatia_stream.store.postgres.topics import Mark, PostgresTopics
 from kuatia_stream.store.postgres.transfers import PostgresTransfers
 from kuatia_stream.store.protocols import Store, UnitOfWork
@@ -106,8 +106,7 @@ class PostgresStore(_Primitives, PostgresBatches, PostgresTopics, Store):
 
         A new ledger holds 64-bit money unless `money_bits` is 128.
         """
-        async with connected(url, must_write=True) as connection:
-            return await schema.migrate(connection, money_bits)
+        return await migrate(url, money_bits)
 
     @classmethod
     async def connect(

@@ -9,6 +9,8 @@ from kuatia_stream.store.postgres.named_sql import queries
 
 COMMANDS: Final = "commands"
 RECEIPTS: Final = "receipts"
+GIVEN_UP: Final = "commands given up"
+"""Marks after the last command that a replay could not commit. No later replay goes back before them."""
 
 _SQL = queries("topics")
 
