@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test lint simulate chaos cluster bench constraints
+.PHONY: help install demo test trials lint simulate chaos cluster bench constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F '|' '{ printf "make %-12s %s\n", $$1, $$2 }'
@@ -15,8 +15,14 @@ demo: $(INSTALLED) ## Watch a ledger at work on a throwaway Kafka and PostgreSQL
 	$(BIN)/kuatia-stream demo
 
 # The tests spend much of their time waiting for servers, so more processes than cores pay off.
-test: $(INSTALLED) ## Run the tests; ARGS goes to pytest
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+# They start many Python processes, which PYTHONDONTWRITEBYTECODE would make compile the source each time.
+PYTEST := $(BIN)/python -m compileall -q core topics kuatia_stream && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+
+test: $(INSTALLED) ## Run the tests, but for the long ones; ARGS goes to pytest
+	$(PYTEST) -m 'not long' $(ARGS)
+
+trials: $(INSTALLED) ## Run the long tests, most of which crash or freeze real processes
+	$(PYTEST) -m long $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -24,6 +24,13 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: .ci/run
 
+  trials:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: make trials
+
   compose:
     runs-on: ubuntu-latest
     timeout-minutes: 20

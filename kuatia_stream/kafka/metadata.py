@@ -81,9 +81,9 @@ async def require_topics(owner: Any, *names: str, timeout_s: float = REQUEST_TIM
         cluster = await describe(owner, names, timeout_s=timeout_s)
     refuse_if_denied(cluster)
     if missing := [name for name in names if name not in cluster.topics]:
-        raise WiringError(
-            f"topics are missing: {', '.join(missing)}; run `kuatia-stream init`, or check the topic prefix"
-        )
+        listed = ", ".join(missing)
+        cause = f"the topic {listed} does not exist" if len(names) == 1 else f"topics are missing: {listed}"
+        raise WiringError(f"{cause}; run `kuatia-stream init`, or check the topic prefix")
     return cluster
 
 

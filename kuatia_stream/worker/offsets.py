@@ -31,6 +31,7 @@ class Offsets:
     ) -> None:
         self.gaps = Gaps(context, consumer, partitions)
         self._marks = context.marks
+        self._topics = context.topics
         self._consumer = consumer
         self._partitions = {partition.partition: partition for partition in partitions}
         self._unanswered: defaultdict[int, deque[int]] = defaultdict(deque)
@@ -91,6 +92,7 @@ class Offsets:
 
     async def commit(self) -> None:
         if moved := dict(self._answered.items() - self._committed.items()):
+            await self._topics.confirm(age_max_s=0)  # or a new topic's offsets could pass for the old one's
             await self.gaps.check()
             topic_id = self.gaps.topic_id  # tells the next owner which topic of this name they belong to
             self._marks.note(Mark(COMMANDS, number, topic_id, offset) for number, offset in moved.items())

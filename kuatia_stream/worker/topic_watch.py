@@ -70,9 +70,9 @@ class TopicWatch:
                     }
                     log.warning("a topic is unsafe", extra=fields | {"mend": "run `kuatia-stream init`"})
 
-    async def confirm(self) -> None:
+    async def confirm(self, age_max_s: float = _FRESH_S) -> None:
         """Raises if a topic has been made anew. After a pause, fetched records may be the new one's."""
-        if time.monotonic() - self._looked_at > _FRESH_S:
+        if time.monotonic() - self._looked_at >= age_max_s:
             await self._look()
 
     async def keep_looking(self, monitor: Monitor) -> None:

@@ -2,6 +2,8 @@ import asyncio
 import random
 from itertools import count, takewhile
 
+import pytest
+
 from kuatia_stream.client import LedgerClient
 from tests.balances_view.views import PATIENCE_S, latest, published, view_at, wait_for_seq
 from tests.deployment import USD, Deployment, deposit, open_account, pay
@@ -9,6 +11,7 @@ from tests.deployment import USD, Deployment, deposit, open_account, pay
 ACCOUNTS = range(1, 51)
 
 
+@pytest.mark.long
 async def test_the_view_killed_twice_under_load_ends_equal_to_the_ledger(
     kuatia_settings, tmp_path, start_view
 ):

@@ -30,6 +30,7 @@ async def test_the_view_folds_committed_events_and_keeps_to_itself(settings, sta
     assert "ERROR" not in view.log
 
 
+@pytest.mark.long
 async def test_a_frozen_instance_is_replaced_and_does_no_harm_when_it_wakes(settings, start_view):
     log, views = Log(settings), [start_view(settings), start_view(settings)]
     await log.grow(500)

@@ -38,6 +38,7 @@ async def figures_of(settings, *parts, commands=100):
     return figures
 
 
+@pytest.mark.long
 async def test_latency_and_growth_are_reported_and_nothing_is_left(kuatia_settings):
     before = await leftovers(kuatia_settings)
     parts = ["latency", "large-account", "growth"]
@@ -55,6 +56,7 @@ async def test_latency_and_growth_are_reported_and_nothing_is_left(kuatia_settin
     assert await leftovers(kuatia_settings) <= before
 
 
+@pytest.mark.long
 def test_a_workload_is_measured_beside_the_yardstick_and_over_pairs(kuatia_settings):
     options = "--only mix --only sagas --workers 1 --commands 100 --accounts 5 --yardstick-seconds 1 --json"
 
@@ -85,6 +87,7 @@ async def test_the_library_commits_each_payment_in_a_call_of_its_own(kuatia_sett
     assert (len(calls), max(calls), library.over_yardstick) == (100, 64, None)
 
 
+@pytest.mark.long
 async def test_six_workers_are_compared_with_one(kuatia_settings, monkeypatch):
     monkeypatch.setattr(scale_out, "_ROUND_TRIP_MS", 2)
 
@@ -94,6 +97,7 @@ async def test_six_workers_are_compared_with_one(kuatia_settings, monkeypatch):
     assert figures.over_one_worker == figures.per_second / figures.one_worker_per_second
 
 
+@pytest.mark.long
 async def test_round_trips_are_counted_over_the_workers_batches(kuatia_settings):
     figures = await figures_of(kuatia_settings, "round-trips")
 

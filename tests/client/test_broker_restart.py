@@ -11,6 +11,7 @@ from tests.client.bare_topics import answering, create_topics, payment
 from tests.deployment import wait_until
 
 
+@pytest.mark.long
 async def test_the_client_and_the_view_live_through_a_broker_that_hangs_and_is_killed(
     secured_stack, tmp_path
 ):

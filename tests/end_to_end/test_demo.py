@@ -47,6 +47,7 @@ def test_the_demo_tells_its_story_in_any_folder_whatever_the_settings():
         assert words in story
 
 
+@pytest.mark.long
 def test_an_interrupted_demo_leaves_nothing_behind():
     with demo_until("Two worker processes") as demo:
         demo.send_signal(signal.SIGTERM)  # which the demo turns into Ctrl-C, so this covers both

@@ -21,6 +21,7 @@ async def trial(tmp_path_factory):
 
 @pytest.mark.asyncio(loop_scope="module")
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.__name__)
+@pytest.mark.long
 async def test_every_promise_holds_through(fault, trial):
     await trial.recovered()
 
@@ -30,6 +31,7 @@ async def test_every_promise_holds_through(fault, trial):
 
 
 @pytest.mark.asyncio(loop_scope="module")
+@pytest.mark.long
 async def test_the_traffic_has_each_kind_of_command_and_sagas_that_are_undone(trial):
     async def has_all():
         evidence = await trial.evidence()

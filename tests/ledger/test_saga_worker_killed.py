@@ -1,5 +1,7 @@
 from itertools import count, groupby
 
+import pytest
+
 from kuatia_stream import Ledger, PostgresStore, RunSaga
 from kuatia_topics import encode_command
 from tests.deployment import Deployment, wait_until, with_changes
@@ -25,6 +27,7 @@ SELECT EXISTS (
 """
 
 
+@pytest.mark.long
 async def test_a_failing_saga_is_undone_though_its_worker_is_killed_at_each_step(
     kuatia_settings, kuatia_database_url, tmp_path
 ):

@@ -85,6 +85,7 @@ async def test_a_new_producer_fences_the_old_one_and_aborts_its_transaction(kafk
     assert await read_until(kafka, topic, b"new", isolation_level="read_committed") == [b"new"]
 
 
+@pytest.mark.long
 def test_the_console_tools_run(kafka, topic):
     where = ["--bootstrap-server", kafka, "--topic", topic]
     producer = kafka_tool_command("org.apache.kafka.tools.ConsoleProducer")

@@ -155,6 +155,7 @@ def test_postgres_recovers_from_a_crash_on_the_same_port(stack, data_dir):
     assert "automatic recovery in progress" in (data_dir / "postgres.log").read_text()
 
 
+@pytest.mark.long
 async def test_kafka_recovers_from_a_crash_on_the_same_port(stack):
     address = stack.bootstrap_servers
     await create_topic(address, "kept")

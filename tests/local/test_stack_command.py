@@ -7,6 +7,7 @@ import sys
 from contextlib import contextmanager
 
 import psutil
+import pytest
 
 from tests.local.probes import create_topic, is_alive, psql, topic_names, wait_for
 
@@ -36,6 +37,7 @@ def assert_all_end(processes):
     wait_for(lambda: not any(map(is_alive, processes)))
 
 
+@pytest.mark.long
 async def test_data_and_ports_outlive_each_way_of_ending(tmp_path):
     with stack_command(tmp_path) as process:
         settings = settings_once_up(process, tmp_path)
@@ -64,6 +66,7 @@ async def test_data_and_ports_outlive_each_way_of_ending(tmp_path):
         assert_all_end(children)
 
 
+@pytest.mark.long
 def test_it_stops_and_says_so_when_a_server_dies(tmp_path):
     with stack_command(tmp_path) as process:
         settings_once_up(process, tmp_path)

@@ -5,6 +5,8 @@ import json
 import random
 from collections import Counter
 
+import pytest
+
 from kuatia_core import (
     Account,
     AccountPolicy,
@@ -42,6 +44,7 @@ async def test_races_between_workers(kuatia_settings, kuatia_database_url, tmp_p
     await check_aftermath(kuatia_database_url)
 
 
+@pytest.mark.long
 async def test_eight_workers_and_a_library_caller_that_fight_over_three_accounts_all_finish(
     kuatia_settings, kuatia_database_url, tmp_path
 ):

@@ -40,6 +40,7 @@ async def library_deposit(deployment, to, amount):
         await Ledger(store).commit(TransferBuilder().deposit(to, USD, amount, 99).build())
 
 
+@pytest.mark.long
 async def test_a_receipt_whose_event_was_never_relayed_stops_the_workers_until_a_replay(opened, backup):
     await opened.query(NO_RELAY, opened.topics.relay_transactional_id)
     (worker,) = await opened.start_workers(1)
@@ -101,6 +102,7 @@ async def test_a_replay_keeps_the_first_order_and_every_answer_that_was_given(op
     assert (await replay(opened.settings, folder=tmp_path)).commands_run == 0
 
 
+@pytest.mark.long
 async def test_a_payment_that_arrived_before_its_funding_and_yet_committed_commits_again(
     opened, backup, tmp_path
 ):
@@ -121,6 +123,7 @@ async def test_a_payment_that_arrived_before_its_funding_and_yet_committed_commi
     assert await opened.balances() == {1: 0, 2: 105, 3: 0, 99: -105}
 
 
+@pytest.mark.long
 async def test_what_rested_on_a_lost_library_call_is_reported_and_can_be_sent_again(opened, backup, tmp_path):
     await library_deposit(opened, 1, 100)
     async with opened.worker_task():
@@ -179,6 +182,7 @@ async def test_a_dead_letter_a_skipped_command_and_another_use_of_an_id_are_not_
     assert (done.report.is_clean, await opened.balances()) == (True, {1: 90, 2: 10, 99: -100})
 
 
+@pytest.mark.long
 async def test_lost_commands_and_receipts_that_have_expired_are_reported(opened, backup, tmp_path):
     async with opened.worker_task():
         await opened.run([deposit("fund", 1, 100), pay("gone", 1, 2, 10)])
@@ -198,6 +202,7 @@ async def test_lost_commands_and_receipts_that_have_expired_are_reported(opened,
     assert "lost commands: partition 0: offsets 4 to 5" in (await opened.cli("status")).out
 
 
+@pytest.mark.long
 async def test_an_envelope_follows_its_input_and_neither_a_stuck_command_nor_retention_is_in_the_way(
     opened, backup, tmp_path
 ):

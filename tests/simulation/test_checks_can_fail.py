@@ -71,6 +71,7 @@ def test_without_the_fence_a_stale_epoch_writes(monkeypatch, breaks, store):
 
 
 @pytest.mark.parametrize("store", STORES)
+@pytest.mark.long
 def test_without_the_fence_in_finalize_alone_a_stale_epoch_writes(monkeypatch, breaks, store):
     finalize = PrimitiveBatches.finalize_batch
 
@@ -81,11 +82,13 @@ def test_without_the_fence_in_finalize_alone_a_stale_epoch_writes(monkeypatch, b
     assert breaks("fence", store=store, rebalances=4, pause_rate=0.03)
 
 
+@pytest.mark.long
 def test_without_the_ledgers_lock_a_floor_is_passed(monkeypatch, breaks):
     monkeypatch.setattr(_Unit, "lock_creation", do_nothing)
     assert breaks("floor", store="transactions", theme="floors")
 
 
+@pytest.mark.long
 def test_without_the_ledgers_lock_half_written_batches_collide(monkeypatch, breaks):
     monkeypatch.setattr(_Unit, "lock_creation", do_nothing)
     assert breaks("stopped", store="primitives")
@@ -118,11 +121,13 @@ def test_without_the_lower_bounds_a_floor_is_passed(monkeypatch, breaks):
     assert breaks("floor", theme="floors")
 
 
+@pytest.mark.long
 def test_without_the_upper_bounds_a_funded_payment_is_refused(monkeypatch, breaks):
     widen_bounds(monkeypatch, most=float("inf"))
     assert breaks("grounds", theme="debit_and_credit")
 
 
+@pytest.mark.long
 def test_without_the_upper_bounds_a_balance_leaves_the_money_range(monkeypatch, breaks):
     widen_bounds(monkeypatch, most=float("inf"))
     assert breaks("range", theme="credits_past_the_range")
@@ -144,6 +149,7 @@ def test_without_the_check_of_the_reservation_a_batch_spends_what_it_does_not_ho
     assert breaks("stopped", "double spend")
 
 
+@pytest.mark.long
 def test_if_half_written_batches_are_ignored_others_write_over_them(monkeypatch, breaks):
     finalize, roll_forward = PrimitiveBatches.finalize_batch.__code__, batches.roll_forward
 
@@ -154,6 +160,7 @@ def test_if_half_written_batches_are_ignored_others_write_over_them(monkeypatch,
     assert breaks("once", "grounds", "floor", "freeze", "close", store="primitives", crash_rate=0.02)
 
 
+@pytest.mark.long
 def test_without_releases_funds_stay_reserved(monkeypatch, breaks):
     async def keep(*_):
         return 0
@@ -162,6 +169,7 @@ def test_without_releases_funds_stay_reserved(monkeypatch, breaks):
     assert breaks("leftovers", "progress", store="batches")
 
 
+@pytest.mark.long
 def test_without_takeovers_batches_are_left_pending(monkeypatch, breaks):
     async def leave(*_):
         return False

@@ -83,6 +83,7 @@ def test_each_seed_is_a_different_run(runs):
 
 
 @pytest.mark.parametrize("hash_seed", ["1", "2"])
+@pytest.mark.long
 def test_a_seed_replays_exactly_in_another_process(runs, hash_seed):
     replay = subprocess.run(
         [sys.executable, "-m", "tests.simulation.run", "--first-seed", "100", "--seeds", "20", "--trace"],

@@ -277,7 +277,7 @@ async def test_a_database_that_takes_no_command_is_not_blamed_on_one(
         await asyncio.Future()
 
     # Or they would notice first, and the batch would never meet the failure.
-    monkeypatch.setattr("kuatia_stream.worker.service._watch_servers", never_return)
+    monkeypatch.setattr("kuatia_stream.worker.pulse.Pulse.keep_beating", never_return)
     monkeypatch.setattr("kuatia_stream.worker.relay.Relay.run", never_return)
     monkeypatch.setattr(Pipeline, "_execute_in_rounds", strike_with_a_batch_in_hand)
     await jam.send(0, pay("first", 1, 2, 1))
