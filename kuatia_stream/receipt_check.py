@@ -147,13 +147,13 @@ def offsets_in(marks: Mapping[int, Mark], topic: TopicState) -> dict[int, int]:
     return {number: mark.next_offset for number, mark in marks.items() if mark.topic_id == topic.id}
 
 
-async def end_marks(consumer: Any, receipts: TopicState) -> list[Mark]:
+async def end_marks(consumer: Any, topic: TopicState, role: str = RECEIPTS) -> list[Mark]:
     """`consumer` must read uncommitted records."""
-    async with kafka_call(f"find the end of {receipts.name}"):
+    async with kafka_call(f"find the end of {topic.name}"):
         ends = await consumer.end_offsets(
-            [TopicPartition(receipts.name, each.number) for each in receipts.partitions]
+            [TopicPartition(topic.name, each.number) for each in topic.partitions]
         )
-    return [Mark(RECEIPTS, each.partition, receipts.id, end) for each, end in ends.items()]
+    return [Mark(role, each.partition, topic.id, end) for each, end in ends.items()]
 
 
 async def accept_all_receipts(settings: Settings, store: PostgresStore) -> None:

@@ -2,7 +2,7 @@
 asyncapi: 3.0.0
 info:
   title: Kuatia Stream
-  version: 1.0.0
+  version: 1.1.0
   description: An append-only, multi-asset ledger. `send` and `receive` are from its side.
   license:
     name: Apache-2.0
@@ -212,6 +212,13 @@ components:
       - $ref: '#/components/schemas/UnfreezeMessage'
       - $ref: '#/components/schemas/CloseMessage'
       - $ref: '#/components/schemas/SagaMessage'
+      - $ref: '#/components/schemas/HoldMessage'
+      - $ref: '#/components/schemas/CaptureMessage'
+      - $ref: '#/components/schemas/AdjustHoldMessage'
+      - $ref: '#/components/schemas/VoidMessage'
+      - $ref: '#/components/schemas/RefundMessage'
+      - $ref: '#/components/schemas/SweepMessage'
+      - $ref: '#/components/schemas/SetFloorMessage'
     AccountFields:
       additionalProperties: false
       description: A new account. `floor` goes with the policy `capped_overdraft`, and with no other.
@@ -294,6 +301,68 @@ components:
         - floor
       title: AccountFields
       type: object
+    AdjustHoldMessage:
+      additionalProperties: false
+      description: Gives an open hold a new total, captures included, or a new deadline, or both.
+      properties:
+        type:
+          const: adjust_hold
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        hold:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        amount:
+          anyOf:
+          - $comment: From 0 to 170141183460469231731687303715884105727.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        amounts:
+          anyOf:
+          - items:
+              $comment: From 0 to 170141183460469231731687303715884105727.
+              minimum: 0
+              pattern: ^-?[0-9]+$
+              type:
+              - string
+              - integer
+            maxItems: 1000
+            type: array
+          - type: 'null'
+        expires_in_s:
+          anyOf:
+          - $comment: From 1 to 4294967295.
+            maximum: 4294967295
+            minimum: 1
+            pattern: ^0*[1-9][0-9]*$
+            type:
+            - string
+            - integer
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - hold
+      title: AdjustHoldMessage
+      type: object
     BookFields:
       additionalProperties: false
       description: A new book. A restriction that is left out or empty restricts nothing.
@@ -345,6 +414,82 @@ components:
       - id
       - name
       title: BookFields
+      type: object
+    CaptureMessage:
+      additionalProperties: false
+      description: Pays `amount` of a hold, or `amounts` for its legs, or all that remains. `final` releases the
+        rest.
+      properties:
+        type:
+          const: capture
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        hold:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        amount:
+          anyOf:
+          - $comment: From 1 to 170141183460469231731687303715884105727.
+            minimum: 1
+            pattern: ^0*[1-9][0-9]*$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        amounts:
+          anyOf:
+          - items:
+              $comment: From 0 to 170141183460469231731687303715884105727.
+              minimum: 0
+              pattern: ^-?[0-9]+$
+              type:
+              - string
+              - integer
+            maxItems: 1000
+            type: array
+          - type: 'null'
+        final:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - hold
+      title: CaptureMessage
       type: object
     CloseMessage:
       additionalProperties: false
@@ -410,6 +555,7 @@ components:
             - $ref: '#/components/schemas/DepositMovement'
             - $ref: '#/components/schemas/WithdrawMovement'
             - $ref: '#/components/schemas/RawMovement'
+            - $ref: '#/components/schemas/SplitMovement'
           maxItems: 1000
           type: array
         book:
@@ -644,6 +790,74 @@ components:
       - account
       title: FreezeMessage
       type: object
+    HoldMessage:
+      additionalProperties: false
+      description: Sets aside what its movements would pay, whole or not at all. Its `command_id` is the hold's
+        id.
+      properties:
+        type:
+          const: hold
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        movements:
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/PayMovement'
+            - $ref: '#/components/schemas/WithdrawMovement'
+            - $ref: '#/components/schemas/SplitMovement'
+          maxItems: 1000
+          type: array
+        expires_in_s:
+          anyOf:
+          - $comment: From 1 to 4294967295.
+            maximum: 4294967295
+            minimum: 1
+            pattern: ^0*[1-9][0-9]*$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        book:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        user_data:
+          anyOf:
+          - $ref: '#/components/schemas/UserDataFields'
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - movements
+      title: HoldMessage
+      type: object
     NewPostingFields:
       additionalProperties: false
       description: A posting to create. `payer` is a label.
@@ -797,6 +1011,65 @@ components:
       - amount
       title: RawMovement
       type: object
+    RefundMessage:
+      additionalProperties: false
+      description: Gives back `amount` of a transfer, or all that remains. Give `of`, its command, or `transfer_id`.
+      properties:
+        type:
+          const: refund
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        of:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+            type: string
+          - type: 'null'
+        transfer_id:
+          anyOf:
+          - maxLength: 64
+            minLength: 64
+            pattern: ^[0-9a-fA-F]{64}$
+            type: string
+          - type: 'null'
+        amount:
+          anyOf:
+          - $comment: From 1 to 170141183460469231731687303715884105727.
+            minimum: 1
+            pattern: ^0*[1-9][0-9]*$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      title: RefundMessage
+      type: object
     ReverseMessage:
       additionalProperties: false
       description: Undoes a transfer, once. The mode is `exact` unless it is given.
@@ -850,6 +1123,7 @@ components:
             - $ref: '#/components/schemas/DepositMovement'
             - $ref: '#/components/schemas/WithdrawMovement'
             - $ref: '#/components/schemas/RawMovement'
+            - $ref: '#/components/schemas/SplitMovement'
           maxItems: 100
           minItems: 1
           type: array
@@ -858,6 +1132,70 @@ components:
       - command_id
       - steps
       title: SagaMessage
+      type: object
+    SetFloorMessage:
+      additionalProperties: false
+      description: Gives an account with a capped overdraft a new floor.
+      properties:
+        type:
+          const: set_floor
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        floor:
+          $comment: From -170141183460469231731687303715884105728 to 0.
+          maximum: 0
+          pattern: ^(-[0-9]+|0+)$
+          type:
+          - string
+          - integer
+      required:
+      - type
+      - command_id
+      - account
+      - floor
+      title: SetFloorMessage
+      type: object
+    ShareFields:
+      additionalProperties: false
+      description: 'One payee''s part of a split: a fixed `amount`, or else a `weight` for its part of the rest.'
+      properties:
+        to:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          anyOf:
+          - $comment: From 0 to 170141183460469231731687303715884105727.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        weight:
+          anyOf:
+          - $comment: From 0 to 170141183460469231731687303715884105727.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+      required:
+      - to
+      title: ShareFields
       type: object
     SnapshotFields:
       additionalProperties: false
@@ -878,6 +1216,146 @@ components:
       - account
       - snapshot_id
       title: SnapshotFields
+      type: object
+    SplitMovement:
+      additionalProperties: false
+      description: Divides a positive amount among several payees, to the last unit.
+      properties:
+        kind:
+          const: split
+          type: string
+        from:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        amount:
+          $comment: From 1 to 170141183460469231731687303715884105727.
+          minimum: 1
+          pattern: ^0*[1-9][0-9]*$
+          type:
+          - string
+          - integer
+        shares:
+          items:
+            $ref: '#/components/schemas/ShareFields'
+          maxItems: 1000
+          minItems: 1
+          type: array
+      required:
+      - kind
+      - from
+      - asset
+      - amount
+      - shares
+      title: SplitMovement
+      type: object
+    SweepMessage:
+      additionalProperties: false
+      description: Pays what is available above `keep`, up to `max`. Give `to`, or `external` to withdraw.
+      properties:
+        type:
+          const: sweep
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        from:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        to:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        external:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        asset:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
+        keep:
+          anyOf:
+          - $comment: From 0 to 170141183460469231731687303715884105727.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        max:
+          anyOf:
+          - $comment: From 0 to 170141183460469231731687303715884105727.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        book:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+        user_data:
+          anyOf:
+          - $ref: '#/components/schemas/UserDataFields'
+          - type: 'null'
+        metadata:
+          anyOf:
+          - $comment: At most 65536 bytes, keys and decoded values together.
+            additionalProperties:
+              oneOf:
+              - type: string
+              - additionalProperties: false
+                properties:
+                  base64:
+                    contentEncoding: base64
+                    type: string
+                required:
+                - base64
+                type: object
+            propertyNames:
+              not:
+                pattern: ^kuatia\.
+            type: object
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - from
+      - asset
+      title: SweepMessage
       type: object
     UnfreezeMessage:
       additionalProperties: false
@@ -936,6 +1414,37 @@ components:
             - integer
           - type: 'null'
       title: UserDataFields
+      type: object
+    VoidMessage:
+      additionalProperties: false
+      description: Ends a hold, and releases what is left of it.
+      properties:
+        type:
+          const: void
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        hold:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        account:
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
+      required:
+      - type
+      - command_id
+      - hold
+      title: VoidMessage
       type: object
     WithdrawMovement:
       additionalProperties: false
@@ -1007,6 +1516,11 @@ components:
             pattern: ^[0-9a-fA-F]{64}$
             type: string
           type: array
+        amount:
+          $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
+          description: What a capture, a refund or a sweep moved, if that was of one asset.
+          pattern: ^-?[0-9]+$
+          type: string
         duplicate:
           description: Whether the outcome was settled before this record was read.
           type: boolean
@@ -1047,7 +1561,7 @@ components:
       type: object
     EventMessage:
       title: EventMessage
-      description: 'One entry of the ledger''s log: a committed transfer, or a new version of an account.'
+      description: 'One entry of the ledger''s log: a transfer, a new version of an account, or a change of a hold.'
       properties:
         seq:
           $comment: From 0 to 9223372036854775807.
@@ -1060,7 +1574,10 @@ components:
           minimum: 0
           type: integer
         type:
-          $ref: '#/components/schemas/EventType'
+          anyOf:
+          - $ref: '#/components/schemas/EventType'
+          - type: string
+          description: A later release may add types. Pass over those that you do not know.
         transfer_id:
           description: Of `transfer_committed`.
           maxLength: 64
@@ -1074,7 +1591,7 @@ components:
           type: array
         account:
           $comment: From -9223372036854775808 to 9223372036854775807.
-          description: Of the account events.
+          description: Of the account events. Of the hold events, the hold's first payer.
           pattern: ^-?[0-9]+$
           type: string
         version:
@@ -1082,13 +1599,24 @@ components:
           description: 'Of the account events: the new version.'
           minimum: 0
           type: integer
+        hold:
+          description: Of the hold events, and of a capture's `transfer_committed`.
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        held_deltas:
+          description: 'Beside `hold`: what the event adds to the amounts that are held. It may be empty.'
+          items:
+            $ref: '#/components/schemas/EventDelta'
+          type: array
       required:
       - seq
       - timestamp
       - type
       type: object
     EventDelta:
-      description: A transfer's net effect on one balance.
+      description: An event's net effect on one balance, or on what is held of it.
       properties:
         account:
           $comment: From -9223372036854775808 to 9223372036854775807.
@@ -1117,6 +1645,11 @@ components:
       - account_frozen
       - account_unfrozen
       - account_closed
+      - account_updated
+      - hold_placed
+      - hold_adjusted
+      - hold_voided
+      - hold_expired
       title: EventType
       type: string
     BalanceMessage:
@@ -1134,6 +1667,16 @@ components:
           type: integer
         balance:
           $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
+          pattern: ^-?[0-9]+$
+          type: string
+        held:
+          $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
+          description: What the account's open holds may still take.
+          pattern: ^-?[0-9]+$
+          type: string
+        available:
+          $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
+          description: The balance, less what is held.
           pattern: ^-?[0-9]+$
           type: string
       required:

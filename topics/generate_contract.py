@@ -13,7 +13,7 @@ from kuatia_topics import BalanceMessage, EventMessage, ReceiptMessage, TopicDef
 from kuatia_topics.commands import AnyCommand
 from kuatia_topics.dead_letters import HEADERS
 
-CONTRACT_VERSION: Final = "1.0.0"
+CONTRACT_VERSION: Final = "1.1.0"
 _DRAFT_7: Final = "http://json-schema.org/draft-07/schema#"  # the draft that AsyncAPI 3 builds on
 _KAFKA_BINDING: Final = {"bindingVersion": "0.5.0"}
 _TOPICS: Final = Topics()

@@ -12,6 +12,8 @@ RESERVED_KEY_PREFIX: Final = "kuatia."
 COMMAND_ID_KEY: Final = "kuatia.command_id"
 STEP_KEY: Final = "kuatia.step"
 REVERSES_KEY: Final = "kuatia.reverses"
+HOLD_KEY: Final = "kuatia.hold"
+REFUNDS_KEY: Final = "kuatia.refunds"
 
 
 class UserData(NamedTuple):

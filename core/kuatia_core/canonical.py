@@ -1,5 +1,6 @@
 """The parts of the bytes that are hashed. They are a stored format: read docs/storage.md first."""
 
+from collections.abc import Sequence
 from hashlib import sha256
 from struct import Struct
 from typing import Final
@@ -13,6 +14,7 @@ U32: Final = Struct(">I")
 I64: Final = Struct(">q")
 POSTING_ID: Final = Struct(">32sH")
 HOLDING: Final = Struct(">qI")
+MOVEMENT: Final = Struct(">qqI16s")
 SNAPSHOT: Final = Struct(">q32s")
 ACCOUNT_HEAD: Final = Struct(">qQB")
 TAIL_HEAD: Final = Struct(">q16sQII")
@@ -37,3 +39,14 @@ def encode_tail(book: int, user_data: UserData, metadata: Metadata) -> bytes:
 
 def encode_sized(data: bytes) -> bytes:
     return U32.pack(len(data)) + data
+
+
+def encode_optional(number: int | None) -> bytes:
+    """Any integer of up to 128 bits, or none."""
+    return b"\x00" if number is None else b"\x01" + number.to_bytes(16, signed=True)
+
+
+def encode_amounts(amounts: Sequence[int] | None) -> bytes:
+    if amounts is None:
+        return b"\x00"
+    return b"\x01" + U32.pack(len(amounts)) + b"".join([each.to_bytes(16, signed=True) for each in amounts])

@@ -5,14 +5,21 @@ from typing import TypeAlias
 from kuatia_core.handlers.account_status import Close as Close
 from kuatia_core.handlers.account_status import Freeze as Freeze
 from kuatia_core.handlers.account_status import Unfreeze as Unfreeze
+from kuatia_core.handlers.adjust_hold import AdjustHold as AdjustHold
+from kuatia_core.handlers.capture import Capture as Capture
 from kuatia_core.handlers.commit import Commit as Commit
 from kuatia_core.handlers.commit_envelope import CommitEnvelope as CommitEnvelope
 from kuatia_core.handlers.consolidate import Consolidate as Consolidate
 from kuatia_core.handlers.create_account import CreateAccount as CreateAccount
 from kuatia_core.handlers.create_book import CreateBook as CreateBook
+from kuatia_core.handlers.hold import PlaceHold as PlaceHold
+from kuatia_core.handlers.refund import Refund as Refund
+from kuatia_core.handlers.release import Void as Void
 from kuatia_core.handlers.reverse import Reverse as Reverse
 from kuatia_core.handlers.reverse import ReverseMode as ReverseMode
 from kuatia_core.handlers.saga import RunSaga as RunSaga
+from kuatia_core.handlers.set_floor import SetFloor as SetFloor
+from kuatia_core.handlers.sweep import Sweep as Sweep
 from kuatia_core.limits import check_name
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome as Outcome
@@ -29,6 +36,13 @@ Command: TypeAlias = (
     | Unfreeze
     | Close
     | RunSaga
+    | PlaceHold
+    | Capture
+    | AdjustHold
+    | Void
+    | Refund
+    | Sweep
+    | SetFloor
 )
 
 

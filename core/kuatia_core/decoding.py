@@ -1,7 +1,7 @@
 """Canonical bytes, read back."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from kuatia_core import canonical
@@ -12,8 +12,11 @@ from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvariantBroken
 from kuatia_core.ids import AccountSnapshotId, BookId, PostingId
 from kuatia_core.postings import NewPosting
+from kuatia_core.transfers import Movement, Transfer
+from kuatia_core.tuples import new
 
 _T = TypeVar("_T")
+_NEW_POSTING = struct.Struct(">qI16sB")
 
 
 class Reader:
@@ -50,7 +53,9 @@ class Reader:
         return values
 
     def u32(self) -> int:
-        return int.from_bytes(self.take(4))
+        self._offset += 4
+        count: int = canonical.U32.unpack_from(self._data, self._offset - 4)[0]
+        return count
 
     def i64(self) -> int:
         return int.from_bytes(self.take(8), signed=True)
@@ -60,6 +65,12 @@ class Reader:
 
     def flag(self) -> bool:
         return (False, True)[self.take(1)[0]]
+
+    def optional(self) -> int | None:
+        return self.money() if self.flag() else None
+
+    def amounts(self) -> tuple[int, ...] | None:
+        return self.many(self.money) if self.flag() else None
 
     def sized(self) -> bytes:
         return self.take(self.u32())
@@ -74,9 +85,9 @@ class Reader:
 
     def envelope(self) -> Envelope:
         self._version()
-        consumes = self.many(lambda: PostingId(*self.unpack(canonical.POSTING_ID)))
-        creates = self.many(self._new_posting)
-        snapshots = self.many(lambda: AccountSnapshotId(*self.unpack(canonical.SNAPSHOT)))
+        consumes = tuple([new(PostingId, fields) for fields in self._records(canonical.POSTING_ID)])
+        creates = self._new_postings()
+        snapshots = tuple([new(AccountSnapshotId, fields) for fields in self._records(canonical.SNAPSHOT)])
         return Envelope(consumes, creates, snapshots, *self.tail())
 
     def account(self) -> Account:
@@ -96,6 +107,9 @@ class Reader:
             metadata=metadata,
         )
 
+    def transfer(self) -> Transfer:
+        return Transfer(self.many(self._movement), *self.tail())
+
     def book(self) -> Book:
         return Book(
             self.i64(),
@@ -103,9 +117,20 @@ class Reader:
             BookPolicy(self.many(self.u32), self.u32(), self.many(self.i64)),
         )
 
-    def _new_posting(self) -> NewPosting:
-        owner, asset = self.unpack(canonical.HOLDING)
-        return NewPosting(owner, asset, self.money(), self.i64() if self.flag() else None)
+    def _movement(self) -> Movement:
+        payer, payee, asset, amount = self.unpack(canonical.MOVEMENT)
+        return Movement(payer, payee, asset, int.from_bytes(amount, signed=True))
+
+    def _records(self, layout: struct.Struct) -> Iterator[tuple[Any, ...]]:
+        return layout.iter_unpack(self.take(self.u32() * layout.size))
+
+    def _new_postings(self) -> tuple[NewPosting, ...]:
+        postings = []
+        for _ in range(self.u32()):
+            owner, asset, value, has_payer = self.unpack(_NEW_POSTING)
+            payer = self.unpack(canonical.I64)[0] if (False, True)[has_payer] else None
+            postings.append(new(NewPosting, (owner, asset, int.from_bytes(value, signed=True), payer)))
+        return tuple(postings)
 
     def _version(self) -> None:
         if self.take(1) != canonical.VERSION:

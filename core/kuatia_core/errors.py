@@ -90,7 +90,7 @@ class Rejection(LedgerError):
         details = {
             name: _SPELLINGS[name][0](value) for name, value in attributes.items() if value is not None
         }
-        return {"code": self.code, "message": self._template.format(**readable), **details}
+        return {"code": self.code, "message": self._wording().format(**readable), **details}
 
     @staticmethod
     def from_json(error: Mapping[str, Any]) -> "Rejection":
@@ -100,6 +100,9 @@ class Rejection(LedgerError):
         rejection = kind(*(_SPELLINGS[name][1](error[name]) if name in error else None for name in names))
         rejection._stored_json = error
         return rejection
+
+    def _wording(self) -> str:
+        return self._template
 
     def _is_rule(self) -> bool:
         """Whether it names one of the ledger's rules. A user's saga step may raise any other."""
@@ -146,8 +149,9 @@ _SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     **dict.fromkeys(
         ("account", "book", "available", "requested", "consumed", "created", "floor", "projected"), (str, int)
     ),
-    **dict.fromkeys(("asset", "bits", "step"), (int, int)),
-    **dict.fromkeys(("field", "reason"), (str, str)),
+    **dict.fromkeys(("remaining", "held"), (str, int)),
+    **dict.fromkeys(("asset", "bits", "step", "leg"), (int, int)),
+    **dict.fromkeys(("field", "reason", "hold", "of"), (str, str)),
     **dict.fromkeys(("original", "compensation"), (_cause_to_json, _cause_from_json)),
     "transfer_id": (bytes.hex, bytes.fromhex),
     "transfer_ids": (lambda ids: [*map(bytes.hex, ids)], lambda ids: (*map(bytes.fromhex, ids),)),
@@ -250,6 +254,7 @@ class OverdraftExceeded(ValidationError):
     asset: AssetId
     floor: int
     projected: int
+    """What would be available: the balance, less what is held."""
 
 
 @_rule("overflow", "a sum does not fit {bits}-bit money")
@@ -264,11 +269,25 @@ class InsufficientFunds(SelectionError):
     asset: AssetId
     available: int
     requested: int
+    held: int | None = None
+    """What holds set aside, if anything. It is not part of `available`."""
+
+    def _wording(self) -> str:
+        if not self.held:
+            return self._template
+        return (
+            "account {account} has {available} of asset {asset} free, {held} on hold, and needs {requested}"
+        )
 
 
 @_rule("transfer_not_found", "transfer {transfer_id} does not exist")
 class TransferNotFound(Rejection):
-    transfer_id: EnvelopeId
+    transfer_id: EnvelopeId | None
+    of: str | None = None
+    """The command that a refund named in place of a transfer."""
+
+    def _wording(self) -> str:
+        return self._template if self.of is None else "command {of} has not made exactly one transfer"
 
 
 @_rule("posting_not_reversible", "posting {posting} is spent, so its transfer can only be reversed by value")
@@ -299,6 +318,68 @@ class BookNotFound(Rejection):
 @_rule("book_already_exists", "book {book} already exists")
 class BookAlreadyExists(Rejection):
     book: BookId
+
+
+@_rule("account_has_holds", "account {account} is party to the open hold {hold}")
+class AccountHasHolds(Rejection):
+    account: AccountId
+    hold: str
+
+
+@_rule("account_not_capped", "account {account} has no capped overdraft, so its floor cannot be set")
+class AccountNotCapped(Rejection):
+    account: AccountId
+
+
+@_rule("hold_not_found", "hold {hold} does not exist")
+class HoldNotFound(Rejection):
+    hold: str
+    account: AccountId | None = None
+    """The first payer that the command named, if it named one."""
+
+    def _wording(self) -> str:
+        return self._template if self.account is None else "account {account} has placed no hold {hold}"
+
+
+@_rule("hold_exceeded", "hold {hold} has only {remaining} left to capture or to release")
+class HoldExceeded(Rejection):
+    hold: str
+    remaining: int
+    leg: int | None = None
+    """The leg that `remaining` speaks of, counted from 0, if the command had a figure for each."""
+
+    def _wording(self) -> str:
+        return self._template if self.leg is None else "leg {leg} of " + self._template
+
+
+@_rule("hold_captured", "hold {hold} has been captured, and nothing of it is left")
+class HoldCaptured(Rejection):
+    hold: str
+
+
+@_rule("hold_voided", "hold {hold} has been voided")
+class HoldVoided(Rejection):
+    hold: str
+
+
+@_rule("hold_expired", "hold {hold} has expired")
+class HoldExpired(Rejection):
+    hold: str
+
+
+@_rule("not_divisible", "one amount cannot be shared over several payers or assets")
+class NotDivisible(Rejection): ...
+
+
+@_rule("refund_exceeded", "transfer {transfer_id} has {remaining} left to refund")
+class RefundExceeded(Rejection):
+    transfer_id: EnvelopeId
+    remaining: int
+
+
+@_rule("transfer_refunded", "transfer {transfer_id} has a refund, so it cannot be reversed: refund the rest")
+class TransferRefunded(Rejection):
+    transfer_id: EnvelopeId
 
 
 @_rule(

@@ -1,4 +1,4 @@
-"""The ledger's log: one event for each transfer and for each account version."""
+"""The ledger's log: one event for each transfer, each account version and each change of a hold."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -15,10 +15,15 @@ class EventType(StrEnum):
     ACCOUNT_FROZEN = "account_frozen"
     ACCOUNT_UNFROZEN = "account_unfrozen"
     ACCOUNT_CLOSED = "account_closed"
+    ACCOUNT_UPDATED = "account_updated"
+    HOLD_PLACED = "hold_placed"
+    HOLD_ADJUSTED = "hold_adjusted"
+    HOLD_VOIDED = "hold_voided"
+    HOLD_EXPIRED = "hold_expired"
 
 
 class Delta(NamedTuple):
-    """A transfer's net effect on one balance."""
+    """An event's net effect on one balance, or on what is held of it."""
 
     account: AccountId
     asset: AssetId
@@ -26,13 +31,16 @@ class Delta(NamedTuple):
 
 
 class NewEvent(NamedTuple):
-    """An event that has no number yet: of a transfer, or of one version of an account."""
+    """An event that has no number yet. Its fields are those of `LedgerEvent`."""
 
     type: EventType
     transfer_id: EnvelopeId | None = None
     deltas: tuple[Delta, ...] = ()
     account: AccountId | None = None
     version: int | None = None
+    hold: str | None = None
+    held_deltas: tuple[Delta, ...] = ()
+    hold_version: int | None = None
 
 
 class LedgerEvent(NamedTuple):
@@ -45,3 +53,8 @@ class LedgerEvent(NamedTuple):
     deltas: tuple[Delta, ...] = ()
     account: AccountId | None = None
     version: int | None = None
+    """Of the account. A hold's event has its first payer as `account`, and no version."""
+    hold: str | None = None
+    """Of a hold's events, and of a capture's transfer."""
+    held_deltas: tuple[Delta, ...] = ()
+    hold_version: int | None = None

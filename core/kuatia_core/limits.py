@@ -17,6 +17,7 @@ POSTINGS_MAX: Final = 5_000
 """On either side of an envelope."""
 METADATA_BYTES_MAX: Final = 64 * 1024
 """Keys and values together."""
+EXPIRES_IN_S_MAX: Final = (1 << 32) - 1
 
 I64_RANGE = (-(1 << 63), (1 << 63) - 1)
 U16_RANGE, U32_RANGE, _U64, _U128 = ((0, (1 << bits) - 1) for bits in (16, 32, 64, 128))
@@ -64,10 +65,10 @@ def check_attachments(book: int, user_data: UserData, metadata: Metadata) -> Non
         for name, value, bounds in zip(UserData._fields, user_data, (_U128, _U64, U32_RANGE), strict=True):
             check_integer(f"user_data.{name}", value, bounds)
     if metadata is not NO_METADATA:
-        _check_metadata(metadata)
+        check_metadata(metadata)
 
 
-def _check_metadata(metadata: Metadata) -> None:
+def check_metadata(metadata: Metadata) -> None:
     check_type("metadata", metadata, Mapping)
     size = 0
     for key, value in metadata.items():

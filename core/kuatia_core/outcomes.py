@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from kuatia_core.errors import Rejection
 from kuatia_core.ids import EnvelopeId
+from kuatia_core.money import Cent
 
 
 class Outcome(NamedTuple):
@@ -15,3 +16,5 @@ class Outcome(NamedTuple):
     duplicate: bool = False
     transfer_ids: tuple[EnvelopeId, ...] | None = None
     """Of a saga: its transfers, or after `compensation_failed` those that still stand."""
+    amount: Cent | None = None
+    """What a capture, a refund or a sweep moved, if that was of one asset."""

@@ -15,14 +15,17 @@ from kuatia_core.selection import select_postings
 from kuatia_core.transfers import Movement, Transfer
 from kuatia_core.tuples import new
 
-Funds: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
+PostingSource: TypeAlias = Callable[[AccountId, AssetId, Cent], Sequence[Posting]]
 """Gives an account's largest spendable postings of an asset: enough to cover the amount, or else all."""
 
 _owner = attrgetter("owner")
 
 
 def resolve(
-    transfer: Transfer, accounts: Mapping[AccountId, AnyAccount], funds: Funds, money: MoneyRange = MONEY_64
+    transfer: Transfer,
+    accounts: Mapping[AccountId, AnyAccount],
+    funds: PostingSource,
+    money: MoneyRange = MONEY_64,
 ) -> Envelope:
     """Choose the postings that pay for `transfer`, and pin the accounts that receive new ones."""
     return resolve_debits(transfer, net_debits(transfer.movements, money), accounts, funds, money)
@@ -32,15 +35,16 @@ def resolve_debits(
     transfer: Transfer,
     debits: Mapping[Holding, Cent],
     accounts: Mapping[AccountId, AnyAccount],
-    funds: Funds,
+    funds: PostingSource,
     money: MoneyRange,
+    anyone_borrows: bool = False,
 ) -> Envelope:
     """Like `resolve`, for a caller that has the transfer's `net_debits` already."""
     movements, book, user_data, metadata = transfer
     creates = []
     for payer, owner, asset, amount in movements:
         creates.append(new(NewPosting, (owner, asset, amount, None if payer == owner else payer)))
-    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=False)
+    consumes = _pay(debits, creates, accounts, funds, money, anyone_borrows=anyone_borrows)
     return new(Envelope, (consumes, tuple(creates), pin(creates, accounts), book, user_data, metadata))
 
 
@@ -91,7 +95,7 @@ def reverse_by_value(
     book: BookId,
     metadata: Metadata,
     accounts: Mapping[AccountId, AnyAccount],
-    funds: Funds,
+    funds: PostingSource,
     money: MoneyRange,
 ) -> Envelope:
     """Pay each net change back from whatever its account holds now."""
@@ -128,7 +132,7 @@ def _pay(
     debits: Mapping[Holding, Cent],
     creates: list[NewPosting],
     accounts: Mapping[AccountId, AnyAccount],
-    funds: Funds,
+    funds: PostingSource,
     money: MoneyRange,
     *,
     anyone_borrows: bool,

@@ -1,12 +1,15 @@
 """A transfer is an intent: who pays whom. The ledger chooses the postings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Attachments, Metadata, UserData
+from kuatia_core.canonical import MOVEMENT, U32, encode_tail
 from kuatia_core.errors import InvalidCommand
 from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId, BookId, EnvelopeId
 from kuatia_core.money import Cent
+from kuatia_core.sharing import Share, split_amounts
 from kuatia_core.tuples import new
 
 
@@ -34,6 +37,8 @@ class Receipt:
 
     transfer_id: EnvelopeId
     duplicate: bool = False
+    amount: Cent | None = None
+    """What a capture, a refund or a sweep moved, if that was of one asset."""
 
 
 def deposit_movements(
@@ -42,6 +47,16 @@ def deposit_movements(
     """The external account takes on the debt first, so it needs no postings to pay from."""
     debt, credit = (external, external, asset, -amount), (external, to_account, asset, amount)
     return new(Movement, debt), new(Movement, credit)
+
+
+def encode_transfer(transfer: Transfer) -> bytes:
+    """A stored format. `Reader.transfer` reads it back."""
+    movements, book, user_data, metadata = transfer
+    encoded = [U32.pack(len(movements))]
+    for payer, payee, asset, amount in movements:
+        encoded.append(MOVEMENT.pack(payer, payee, asset, amount.to_bytes(16, signed=True)))
+    encoded.append(encode_tail(book, user_data, metadata))
+    return b"".join(encoded)
 
 
 class TransferBuilder(Attachments):
@@ -63,6 +78,13 @@ class TransferBuilder(Attachments):
     def withdraw(self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> Self:
         """Send value out of the ledger, to an external account."""
         return self.movement(from_account, external, asset, _positive(amount))
+
+    def split(self, from_account: AccountId, asset: AssetId, amount: Cent, shares: Sequence[Share]) -> Self:
+        """Divide an amount among several payees. A share that comes to zero adds no movement."""
+        for share, part in zip(shares, split_amounts(_positive(amount), shares), strict=True):
+            if part:
+                self.movement(from_account, share.to_account, asset, part)
+        return self
 
     def movement(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> Self:
         """Add a raw movement, whose amount may have any sign."""

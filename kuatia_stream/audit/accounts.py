@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from kuatia_core import Account, AccountFlags, EventType, InvariantBroken, decode_account
+from kuatia_core import (
+    Account,
+    AccountFlags,
+    AccountPolicy,
+    EventType,
+    InvariantBroken,
+    PolicyKind,
+    decode_account,
+)
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 
@@ -38,23 +46,34 @@ def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tu
         if row[column] != value:
             yield "account_columns", f"has {column} {row[column]}, but its canonical bytes say {value}"
 
-    if row["event"] != (event := _event_of(account)):
+    if row["event"] != (event := _event_of(account, previous, row["event"])):
         yield "account_event", f"needs the event {event}, and has {row['event'] or 'none'}"
 
     if previous and previous.id == account.id:
         if previous.is_closed:
             yield "account_versions", "comes after the account was closed"
-        if _unchangeable(previous) != _unchangeable(account):
-            yield "account_versions", "changes more than whether the account is frozen or closed"
+        if _unchangeable(previous, event) != _unchangeable(account, event):
+            yield "account_versions", f"changes more than its event {event} can"
 
 
-def _event_of(account: Account) -> EventType:
+def _event_of(account: Account, previous: Account | None, logged: str | None) -> EventType:
     if account.version == 1:
         return EventType.ACCOUNT_CREATED
     if account.is_closed:
         return EventType.ACCOUNT_CLOSED
+    # Setting the same floor again looks just like freezing or unfreezing again.
+    if _is_capped(account) and (
+        logged == EventType.ACCOUNT_UPDATED or (previous and previous.policy != account.policy)
+    ):
+        return EventType.ACCOUNT_UPDATED
     return EventType.ACCOUNT_FROZEN if account.is_frozen else EventType.ACCOUNT_UNFROZEN
 
 
-def _unchangeable(account: Account) -> Account:
+def _is_capped(account: Account) -> bool:
+    return account.policy.kind is PolicyKind.CAPPED_OVERDRAFT
+
+
+def _unchangeable(account: Account, event: EventType) -> Account:
+    if event is EventType.ACCOUNT_UPDATED and _is_capped(account):
+        return replace(account, version=1, policy=AccountPolicy.capped_overdraft(0))
     return replace(account, version=1, flags=account.flags & ~_LEDGER_FLAGS)

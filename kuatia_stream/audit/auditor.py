@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 from kuatia_stream.audit.accounts import check_account_versions
 from kuatia_stream.audit.envelopes import check_envelopes
+from kuatia_stream.audit.holds import check_holds
 from kuatia_stream.audit.outcomes import check_rejections
 from kuatia_stream.audit.pending import check_pending_batches
+from kuatia_stream.audit.refunds import check_refunds
 from kuatia_stream.audit.report import AuditReport, Findings
 from kuatia_stream.audit.snapshot import WHOLE_LEDGER_CHECKS, Snapshot
 from kuatia_stream.store.postgres import PostgresStore
@@ -30,6 +32,8 @@ async def audit(
         await check_account_versions(snapshot, findings)
         await check_rejections(snapshot, findings)
         await check_pending_batches(snapshot, findings)
+        await check_holds(snapshot, findings)
+        await check_refunds(snapshot, findings)
         async for checked in check_envelopes(snapshot, findings):
             on_progress(_ENVELOPES_SHARE * checked / sizes["transfers"])
         for done, check in enumerate(WHOLE_LEDGER_CHECKS, start=1):

@@ -55,7 +55,8 @@ SELECT 'balance_mismatch', format(
 )
 FROM holding AS h
 FULL JOIN kuatia.balances AS b USING (account, asset)
-WHERE b.balance IS DISTINCT FROM h.live_sum
+WHERE b.balance IS DISTINCT FROM h.live_sum AND NOT (b.balance = 0 AND h.live_sum IS NULL)  -- a hold can make such a row
+    OR b.balance IS NULL
 UNION ALL
 SELECT 'asset_unbalanced', format('the live postings of asset %s sum to %s', asset, sum(live_sum))
 FROM holding
@@ -93,13 +94,15 @@ SELECT 'event_missing', format('transfer %s has no event', encode(t.id, 'hex'))
 FROM kuatia.transfers AS t
 WHERE NOT EXISTS (SELECT FROM kuatia.events AS e WHERE e.transfer = t.number)
 UNION ALL
-SELECT 'event_stray', format('event %s (%s) belongs to no stored transfer or account version', e.seq, e.type)
+SELECT 'event_stray', format('event %s (%s) belongs to no stored transfer, account version or hold', e.seq, e.type)
 FROM kuatia.events AS e
 LEFT JOIN kuatia.transfers AS t ON t.number = e.transfer
 LEFT JOIN kuatia.account_versions AS v ON v.id = e.account AND v.version = e.version
-WHERE CASE e.type
-    WHEN 'transfer_committed' THEN t.number IS NULL OR e.account IS NOT NULL
-    ELSE v.id IS NULL OR e.transfer IS NOT NULL
+LEFT JOIN kuatia.holds AS h ON h.id = e.hold
+WHERE e.hold IS NOT NULL AND h.id IS NULL OR CASE
+    WHEN e.type = 'transfer_committed' THEN t.number IS NULL OR e.account IS NOT NULL
+    WHEN starts_with(e.type::text, 'hold_') THEN h.id IS NULL OR num_nonnulls(e.transfer, e.version, e.deltas) > 0
+    ELSE v.id IS NULL OR e.transfer IS NOT NULL OR e.hold IS NOT NULL
 END;
 
 -- name: positions
@@ -178,7 +181,7 @@ WITH input AS MATERIALIZED (
     FROM (
         SELECT account, type, seq, lead(seq) OVER (PARTITION BY account ORDER BY version) AS until
         FROM kuatia.events
-        WHERE account IS NOT NULL
+        WHERE version IS NOT NULL AND type <> 'account_updated'
     ) AS change
     WHERE type IN ('account_frozen', 'account_closed')
 ), fault (kind, transfer, complaint) AS (
@@ -227,7 +230,8 @@ WITH input AS MATERIALIZED (
     )
     FROM delta AS d
     JOIN kuatia.account_versions AS v ON v.id = d.account AND v.version = 1
-    WHERE d.balance < v.floor
+    WHERE d.balance < v.floor  -- payments.sql follows the floors that have changed
+        AND NOT EXISTS (SELECT FROM kuatia.events WHERE account = d.account AND type = 'account_updated')
     UNION ALL
     SELECT 'account_barred', d.transfer, format(
         'touches account %s, which event %s had frozen or closed', d.account, b.since

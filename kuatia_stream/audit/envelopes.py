@@ -4,8 +4,9 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
 from kuatia_core import AccountSnapshotId, Envelope, InvariantBroken, NewPosting, decode_envelope
+from kuatia_core.attachments import HOLD_KEY, REFUNDS_KEY
 from kuatia_core.canonical import double_sha256
-from kuatia_stream.audit.outcomes import lacking_outcome
+from kuatia_stream.audit.outcomes import is_reversal, lacking_outcome
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 
@@ -50,6 +51,12 @@ def _faults(row: Any, envelope: Envelope) -> Iterator[tuple[str, str]]:
         yield "transfer_columns", "has a committed_at that is not the time of its event"
     if lacking := lacking_outcome(envelope, row["outcome_keys"] or ()):
         yield "outcome_missing", lacking
+    # An exact reversal carries the original's metadata, and is neither a capture nor a refund.
+    if not is_reversal(row["outcome_keys"] or ()):
+        if envelope.metadata.get(HOLD_KEY, b"").decode(errors="replace") != (row["hold"] or ""):
+            yield "hold_mismatch", "and its event do not name the same hold"
+        if envelope.metadata.get(REFUNDS_KEY, b"") != (row["refunded"] or b"").hex().encode():
+            yield "refund_mismatch", "and the list of refunds do not name the same original"
     yield from _posting_faults(row["postings"], envelope.creates)
 
 

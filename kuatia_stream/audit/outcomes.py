@@ -31,6 +31,11 @@ def lacking_outcome(envelope: Envelope, keys: Collection[str]) -> str | None:
     if command_id in keys or step_key(command_id, step) in keys:
         return None
     # A merge only prepares for its command, and an exact reversal carries the original's metadata.
-    if step.rpartition(".")[2] == "merge" or any(key.startswith(_ANY_REVERSAL) for key in keys):
+    if step.rpartition(".")[2] == "merge" or is_reversal(keys):
         return None
     return f"was made by the command {command_id!r}, whose outcome does not name it"
+
+
+def is_reversal(keys: Collection[str]) -> bool:
+    """Given the keys of the outcomes that name a transfer."""
+    return any(key.startswith(_ANY_REVERSAL) for key in keys)

@@ -34,6 +34,8 @@ SELECT
     t.committed_at IS NULL OR t.committed_at <> e.occurred_at AS misdated,
     e.seq,
     o.keys AS outcome_keys,
+    e.hold,
+    r.transfer_id AS refunded,
     ARRAY(
         SELECT (p.number & 65535, p.owner, p.asset, p.value::numeric)
         FROM kuatia.postings AS p
@@ -43,7 +45,8 @@ FROM kuatia.transfers AS t
 LEFT JOIN kuatia.events AS e ON e.transfer = t.number
 LEFT JOIN (
     SELECT transfer_id, array_agg(key) AS keys FROM kuatia.outcomes WHERE transfer_id IS NOT NULL GROUP BY transfer_id
-) AS o ON o.transfer_id = t.id;
+) AS o ON o.transfer_id = t.id
+LEFT JOIN kuatia.refunds AS r ON r.refund_id = t.id;
 
 -- name: wrong_pins
 -- A pinned version exists, and was the current one from the first transfer that pins it to the last.
@@ -68,3 +71,31 @@ LEFT JOIN LATERAL (
     LIMIT 1
 ) AS found ON true
 WHERE found.version IS NULL OR found.since > pin.first_seq OR found.until < pin.last_seq;
+
+-- name: holds
+SELECT
+    h.id, h.version, h.status, (extract(epoch FROM h.expires_at) * 1000)::bigint, h.legs::text, h.attachments,
+    EXISTS (SELECT FROM kuatia.outcomes WHERE key = h.id AND error IS NULL) AS has_outcome,
+    coalesce(p.parties, '{}') AS parties,
+    ARRAY(
+        SELECT (seq, hold_version, type::text, coalesce(deltas::text, '[]'), held_deltas::text)
+        FROM kuatia.events WHERE hold = h.id ORDER BY seq
+    ) AS events
+FROM kuatia.holds AS h
+LEFT JOIN (SELECT hold, array_agg((account, seq)) AS parties FROM kuatia.hold_parties GROUP BY hold) AS p ON p.hold = h.id;
+
+-- name: refunded_transfers
+-- With the deltas of the transfer and of each refund, which other checks hold to the postings.
+SELECT
+    r.transfer_id,
+    t.envelope,
+    (SELECT deltas::text FROM kuatia.events WHERE transfer = t.number) AS deltas,
+    EXISTS (SELECT FROM kuatia.outcomes WHERE key = E'\x1freversal:' || encode(r.transfer_id, 'hex')) AS is_reversed,
+    ARRAY(
+        SELECT (number, remaining::text[], (
+            SELECT deltas::text FROM kuatia.events WHERE transfer = (SELECT number FROM kuatia.transfers WHERE id = refund_id)
+        ))
+        FROM kuatia.refunds WHERE transfer_id = r.transfer_id ORDER BY number
+    ) AS refunds
+FROM (SELECT DISTINCT transfer_id FROM kuatia.refunds) AS r
+LEFT JOIN kuatia.transfers AS t ON t.id = r.transfer_id;

@@ -6,14 +6,16 @@ from typing import Any
 from kuatia_stream.store.postgres import named_sql
 
 _READS = named_sql.load("kuatia_stream.audit", "reads.sql")
-_CHECKS = named_sql.load("kuatia_stream.audit", "checks.sql")
+_CHECKS = named_sql.load("kuatia_stream.audit", "checks.sql") | named_sql.load(
+    "kuatia_stream.audit", "payments.sql"
+)
 _ROWS_PER_FETCH = 100  # one row can hold an envelope of half a megabyte
 
 WHOLE_LEDGER_CHECKS = tuple(_CHECKS)
 
 
 class Snapshot:
-    """Runs the queries of reads.sql and checks.sql on a connection that is inside one transaction."""
+    """Runs the queries of this package's .sql files on a connection that is inside one transaction."""
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection

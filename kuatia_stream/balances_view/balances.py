@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from kuatia_core import AccountId, AssetId
 from kuatia_stream.kafka import OutgoingRecord, partition_for
-from kuatia_topics import BalanceMessage, EventMessage, balance_key
+from kuatia_topics import BalanceMessage, EventDelta, EventMessage, balance_key
 from kuatia_topics.values import Count
 
 Holding: TypeAlias = tuple[AccountId, AssetId]
@@ -22,6 +22,7 @@ class StampedBalance(BalanceMessage):
 @dataclass(slots=True)
 class _Entry:
     balance: int
+    held: int
     seq: int
     partition: int
     """Fixed at the first write. If added partitions moved a key, its old value would stay behind for ever."""
@@ -32,12 +33,15 @@ class Balances:
 
     def __init__(self) -> None:
         self.seq = 0
+        self.outdated: set[Holding] = set()
+        """Those that an older release wrote last, without `held` and `available`."""
         self._entries: dict[Holding, _Entry] = {}
 
     def restore(self, value: StampedBalance, partition: int) -> None:
-        known = self._entries.get((value.account, value.asset))
-        if known is None or known.seq <= value.seq:
-            self._entries[value.account, value.asset] = _Entry(value.balance, value.seq, partition)
+        holding = value.account, value.asset
+        if (known := self._entries.get(holding)) is None or known.seq <= value.seq:
+            self._entries[holding] = _Entry(value.balance, value.held or 0, value.seq, partition)
+            (self.outdated.add if value.held is None else self.outdated.discard)(holding)
         self.seq = max(self.seq, value.seq)
 
     def unbalanced(self) -> Holding | None:
@@ -50,17 +54,22 @@ class Balances:
     def fold(self, events: Iterable[EventMessage], partitions: int) -> set[Holding]:
         """Apply the events that follow `seq`, and return what they touched."""
         touched = set()
+
+        def touch(delta: EventDelta) -> _Entry:
+            touched.add(holding := (delta.account, delta.asset))
+            if (entry := self._entries.get(holding)) is None:
+                entry = self._entries[holding] = _Entry(
+                    0, 0, 0, partition_for(balance_key(*holding), partitions)
+                )
+            entry.seq = self.seq
+            return entry
+
         for event in events:
             self.seq = event.seq
             for delta in event.deltas:
-                holding = delta.account, delta.asset
-                touched.add(holding)
-                if entry := self._entries.get(holding):
-                    entry.balance += delta.amount
-                    entry.seq = event.seq
-                else:
-                    partition = partition_for(balance_key(*holding), partitions)
-                    self._entries[holding] = _Entry(delta.amount, event.seq, partition)
+                touch(delta).balance += delta.amount
+            for delta in event.held_deltas:
+                touch(delta).held += delta.amount
         return touched
 
     def to_records(self, holdings: Iterable[Holding]) -> dict[int, list[OutgoingRecord]]:
@@ -68,7 +77,8 @@ class Balances:
         records: dict[int, list[OutgoingRecord]] = {}
         for account, asset in holdings:
             entry = self._entries[account, asset]
-            value = StampedBalance(account=account, asset=asset, balance=entry.balance, seq=entry.seq)
+            figures = {"balance": entry.balance, "held": entry.held, "available": entry.balance - entry.held}
+            value = StampedBalance(account=account, asset=asset, seq=entry.seq, **figures)
             record = balance_key(account, asset), value.model_dump_json().encode(), ()
             records.setdefault(entry.partition, []).append(record)
         return records

@@ -19,6 +19,7 @@ from kuatia_stream.settings import Settings
 
 _RETRY_PAUSE_S = 1.0
 _TRANSACTION_TIMEOUT_MS = 30_000
+_REWRITES_PER_TRANSACTION = 10_000
 
 logger = logging.getLogger(__name__)
 
@@ -71,6 +72,10 @@ class BalancesWriter:
                 f"the balances of asset {suspect[1]} in {self._topic} do not sum to zero: "
                 "to rebuild the view, delete that topic and run `kuatia-stream init`"
             )
+        outdated = sorted(balances.outdated)
+        for first in range(0, len(outdated), _REWRITES_PER_TRANSACTION):
+            await self._publish(producer, balances, {*outdated[first : first + _REWRITES_PER_TRANSACTION]})
+        balances.outdated.clear()
         return balances
 
     async def _follow(self, producer: AIOKafkaProducer, balances: Balances) -> None:

@@ -40,13 +40,16 @@ async def balance(
     decimals: ShownDecimals = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print an account's balance in one asset."""
+    """Print an account's balance in one asset, what is held of it, and what is available."""
     async with open_ledger(settings) as ledger:
-        amount = await ledger.balance(account, asset)
+        funds = await ledger.funds(account, asset)
     if as_json:
-        print_json(json_forms.balance(account, asset, amount))
+        print_json(json_forms.balance(account, asset, funds))
     else:
-        print_table(["account", "asset", "balance"], [(account, asset, format_amount(amount, decimals))])
+        print_table(
+            ["account", "asset", *text_forms.FUNDS_COLUMNS],
+            [(account, asset, *text_forms.funds(funds, decimals))],
+        )
 
 
 @with_settings()
@@ -73,13 +76,14 @@ async def account(
 ) -> None:
     """Show an account, with its balances and all its versions."""
     async with open_ledger(settings) as ledger:
-        balances = sorted((await ledger.balances(account)).items())
+        balances = sorted((await ledger.all_funds(account)).items())
         versions = await ledger.account_history(account)
     current = versions[-1]
     if as_json:
-        held = [json_forms.balance(account, asset, amount) for asset, amount in balances]
+        listed = [json_forms.balance(account, asset, funds) for asset, funds in balances]
         print_json(
-            json_forms.account(current) | {"balances": held, "versions": [*map(json_forms.account, versions)]}
+            json_forms.account(current)
+            | {"balances": listed, "versions": [*map(json_forms.account, versions)]}
         )
         return
     floor = current.policy.floor
@@ -95,8 +99,8 @@ async def account(
     )
     say()
     print_table(
-        ["asset", "balance"],
-        [(asset, format_amount(amount, decimals)) for asset, amount in balances],
+        ["asset", *text_forms.FUNDS_COLUMNS],
+        [(asset, *text_forms.funds(funds, decimals)) for asset, funds in balances],
         if_empty="No balances.",
     )
     say()

@@ -4,7 +4,18 @@ import base64
 import json
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from kuatia_core import Account, Book, Envelope, Outcome, PolicyKind, Posting, PostingId
+from kuatia_core import (
+    Account,
+    Book,
+    Envelope,
+    Funds,
+    Hold,
+    Outcome,
+    PolicyKind,
+    Posting,
+    PostingId,
+    Transfer,
+)
 
 if TYPE_CHECKING:
     from kuatia_stream.store import HistoryEntry, PendingSaga, TransferRecord
@@ -12,8 +23,31 @@ if TYPE_CHECKING:
 Fields: TypeAlias = dict[str, Any]
 
 
-def balance(account: int, asset: int, amount: int) -> Fields:
-    return {"account": str(account), "asset": asset, "balance": str(amount)}
+def balance(account: int, asset: int, funds: Funds) -> Fields:
+    figures = {"balance": str(funds.balance), "held": str(funds.held), "available": str(funds.available)}
+    return {"account": str(account), "asset": asset, **figures}
+
+
+def hold(stored: Hold) -> Fields:
+    legs = zip(stored.transfer.movements, stored.captured, stored.remaining, strict=True)
+    return {
+        "hold": stored.id,
+        "status": stored.status,
+        "account": str(stored.account),
+        "expires_at": stored.expires_at,
+        "legs": [
+            {
+                "from": str(payer),
+                "to": str(payee),
+                "asset": asset,
+                "placed": str(placed),
+                "captured": str(captured),
+                "remaining": str(remaining),
+            }
+            for (payer, payee, asset, placed), captured, remaining in legs
+        ],
+        **attachments(stored.transfer),
+    }
 
 
 def account(version: Account) -> Fields:
@@ -104,7 +138,7 @@ def saga(pending: "PendingSaga") -> Fields:
     }
 
 
-def attachments(holder: Account | Envelope) -> Fields:
+def attachments(holder: Account | Envelope | Transfer) -> Fields:
     d128, d64, d32 = holder.user_data
     return {
         "book": str(holder.book),

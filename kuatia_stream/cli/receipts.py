@@ -16,6 +16,7 @@ def show_receipt(fields: Mapping[str, Any], as_json: bool) -> None:
         print_json(fields)
     else:
         command_id, status, detail = text_forms.receipt(fields)
-        print_fields({"command": command_id, "status": status, "cause" if rejected else "transfer": detail})
+        shown = {"command": command_id, "status": status, "amount": fields.get("amount")}
+        print_fields(shown | {"cause" if rejected else "transfer": detail})
     if rejected:
         raise typer.Exit(ExitStatus.REFUSED)

@@ -1,14 +1,10 @@
 """The commands that send one ledger command through Kafka, and wait for its receipt."""
 
-import asyncio
-import uuid
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import MONEY_128, Amount, AmountError, PolicyKind
-from kuatia_stream.cli.failures import WrongUsage
-from kuatia_stream.cli.output import warn
+from kuatia_core import PolicyKind
 from kuatia_stream.cli.parameters import (
     TIMEOUT_S,
     AccountArgument,
@@ -16,49 +12,38 @@ from kuatia_stream.cli.parameters import (
     AssetArgument,
     Timeout,
     TypedDecimals,
-    account_argument,
-    parse_id,
     parse_u32,
 )
-from kuatia_stream.cli.receipts import show_receipt
+from kuatia_stream.cli.sending import (
+    BookOption,
+    CommandId,
+    External,
+    MetadataOption,
+    Payee,
+    Payer,
+    TypedAmount,
+    commit_of,
+    metadata_of,
+    minor_units,
+    send_one,
+)
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
     from kuatia_stream.settings import Settings
 
-_Payer = Annotated[int, account_argument("FROM", "The account that pays.")]
-_Payee = Annotated[int, account_argument("TO", "The account that receives.")]
-_Amount = Annotated[
-    str, typer.Argument(metavar="AMOUNT", help="Whole minor units, unless --decimals is given.")
-]
-_External = Annotated[
-    int,
-    typer.Option(metavar="ACCOUNT", parser=parse_id, help="The account that stands for the outside world."),
-]
-_CommandId = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ID",
-        help="Under one id a command takes effect once, however often it is sent. Default: a new id.",
-    ),
-]
-_Book = Annotated[int | None, typer.Option("--book", metavar="BOOK", parser=parse_id, help="The book's id.")]
-_Metadata = Annotated[
-    list[str] | None, typer.Option(metavar="KEY=VALUE", help="Text to store with it. May be repeated.")
-]
-
 
 @with_settings()
 async def pay(
     settings: "Settings",
-    payer: _Payer,
-    payee: _Payee,
+    payer: Payer,
+    payee: Payee,
     asset: AssetArgument,
-    amount: _Amount,
+    amount: TypedAmount,
     decimals: TypedDecimals = None,
-    command_id: _CommandId = None,
-    book: _Book = None,
-    metadata: _Metadata = None,
+    command_id: CommandId = None,
+    book: BookOption = None,
+    metadata: MetadataOption = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
@@ -68,22 +53,22 @@ async def pay(
         "from": payer,
         "to": payee,
         "asset": asset,
-        "amount": _minor_units(amount, decimals),
+        "amount": minor_units(amount, decimals),
     }
-    await _send(settings, _commit(movement, book, metadata), command_id, timeout, as_json)
+    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
 
 
 @with_settings()
 async def deposit(
     settings: "Settings",
-    payee: _Payee,
+    payee: Payee,
     asset: AssetArgument,
-    amount: _Amount,
-    external: _External,
+    amount: TypedAmount,
+    external: External,
     decimals: TypedDecimals = None,
-    command_id: _CommandId = None,
-    book: _Book = None,
-    metadata: _Metadata = None,
+    command_id: CommandId = None,
+    book: BookOption = None,
+    metadata: MetadataOption = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
@@ -92,23 +77,23 @@ async def deposit(
         "kind": "deposit",
         "to": payee,
         "asset": asset,
-        "amount": _minor_units(amount, decimals),
+        "amount": minor_units(amount, decimals),
         "external": external,
     }
-    await _send(settings, _commit(movement, book, metadata), command_id, timeout, as_json)
+    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
 
 
 @with_settings()
 async def withdraw(
     settings: "Settings",
-    payer: _Payer,
+    payer: Payer,
     asset: AssetArgument,
-    amount: _Amount,
-    external: _External,
+    amount: TypedAmount,
+    external: External,
     decimals: TypedDecimals = None,
-    command_id: _CommandId = None,
-    book: _Book = None,
-    metadata: _Metadata = None,
+    command_id: CommandId = None,
+    book: BookOption = None,
+    metadata: MetadataOption = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
@@ -117,10 +102,10 @@ async def withdraw(
         "kind": "withdraw",
         "from": payer,
         "asset": asset,
-        "amount": _minor_units(amount, decimals),
+        "amount": minor_units(amount, decimals),
         "external": external,
     }
-    await _send(settings, _commit(movement, book, metadata), command_id, timeout, as_json)
+    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
 
 
 @with_settings()
@@ -143,9 +128,9 @@ async def open_account(
         int | None, typer.Option(metavar="N", parser=parse_u32, help="Your own flags, in bits 8 to 31.")
     ] = None,
     decimals: TypedDecimals = None,
-    command_id: _CommandId = None,
-    book: _Book = None,
-    metadata: _Metadata = None,
+    command_id: CommandId = None,
+    book: BookOption = None,
+    metadata: MetadataOption = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
@@ -153,51 +138,9 @@ async def open_account(
     fields = {
         "id": account,
         "policy": policy,
-        "floor": None if floor is None else _minor_units(floor, decimals),
+        "floor": None if floor is None else minor_units(floor, decimals),
         "flags": flags,
         "book": book,
-        "metadata": _entries(metadata),
+        "metadata": metadata_of(metadata),
     }
-    await _send(settings, {"type": "create_account", "account": fields}, command_id, timeout, as_json)
-
-
-def _minor_units(text: str, decimals: int | None) -> int:
-    try:
-        return Amount(decimals or 0, MONEY_128).parse(text)
-    except AmountError as error:
-        if decimals is None and error.code == "too_many_decimals":
-            raise WrongUsage(f"{text!r} is not whole minor units: give the asset's --decimals") from None
-        raise
-
-
-def _commit(movement: dict[str, Any], book: int | None, metadata: list[str] | None) -> dict[str, Any]:
-    return {"type": "commit", "movements": [movement], "book": book, "metadata": _entries(metadata)}
-
-
-def _entries(pairs: list[str] | None) -> dict[str, str]:
-    entries = {}
-    for pair in pairs or ():
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise WrongUsage(f"--metadata takes KEY=VALUE, not {pair!r}")
-        if key in entries:
-            raise WrongUsage(f"--metadata has the key {key!r} twice")
-        entries[key] = value
-    return entries
-
-
-async def _send(
-    settings: "Settings", command: dict[str, Any], command_id: str | None, timeout: float, as_json: bool
-) -> None:
-    from kuatia_stream.client import LedgerClient
-
-    command_id = str(uuid.uuid4()) if command_id is None else command_id
-    async with LedgerClient(settings) as client:
-        try:
-            receipt = await client.send(command | {"command_id": command_id}, timeout=timeout)
-        except asyncio.CancelledError:
-            warn(
-                f"Interrupted: the command may still take effect. To ask again, use --command-id {command_id}"
-            )
-            raise
-    show_receipt(receipt.model_dump(mode="json", exclude_none=True), as_json)
+    await send_one(settings, {"type": "create_account", "account": fields}, command_id, timeout, as_json)

@@ -3,15 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kuatia_core import Account, Envelope
+from kuatia_core import Account, Envelope, Funds, Transfer
 from kuatia_core.attachments import COMMAND_ID_KEY, STEP_KEY
+from kuatia_stream.cli.output import format_amount
+
+FUNDS_COLUMNS = ("balance", "held", "available")
 
 
 def state(account: Account) -> str:
     return "closed" if account.is_closed else "frozen" if account.is_frozen else "open"
 
 
-def attachments(holder: Account | Envelope) -> dict[str, object]:
+def funds(of_asset: Funds, decimals: int | None) -> list[str]:
+    """The cells under `FUNDS_COLUMNS`."""
+    return [format_amount(each, decimals) for each in (of_asset.balance, of_asset.held, of_asset.available)]
+
+
+def attachments(holder: Account | Envelope | Transfer) -> dict[str, object]:
     """Fields for `print_fields`."""
     user_data = " ".join(f"{name}={value}" for name, value in holder.user_data._asdict().items() if value)
     metadata = {f"metadata {key}": raw(value) or '""' for key, value in holder.metadata.items()}

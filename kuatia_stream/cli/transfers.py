@@ -2,11 +2,12 @@
 
 import asyncio
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import LedgerEvent, NotFound, PostingId
+from kuatia_core import Delta, LedgerEvent, NotFound, PostingId
 from kuatia_stream.cli import json_forms, text_forms
 from kuatia_stream.cli.output import format_amount, format_time, print_fields, print_json, print_table, say
 from kuatia_stream.cli.parameters import AsJson, ShownDecimals, parse_count, parse_hash
@@ -131,12 +132,17 @@ async def sagas(settings: "Settings", as_json: AsJson = False) -> None:
 
 
 def _event_line(event: LedgerEvent, decimals: int | None) -> str:
-    if event.transfer_id is None:
-        about = f"account {event.account}, version {event.version}"
-    else:
-        changes = [
+    def changes(deltas: Sequence[Delta]) -> str:
+        return ", ".join(
             f"account {account} {'+' if amount > 0 else ''}{format_amount(amount, decimals)} of {asset}"
-            for account, asset, amount in event.deltas
-        ]
-        about = f"{', '.join(changes)}  {event.transfer_id.hex()}"
-    return f"{event.seq:>6}  {format_time(event.timestamp)}  {event.type:18}  {about}"
+            for account, asset, amount in deltas
+        )
+
+    about = [] if event.version is None else [f"account {event.account}, version {event.version}"]
+    if event.transfer_id is not None:
+        about += changes(event.deltas), event.transfer_id.hex()
+    if event.hold is not None:
+        about.append(
+            f"hold {event.hold}" + (f", held: {changes(event.held_deltas)}" if event.held_deltas else "")
+        )
+    return f"{event.seq:>6}  {format_time(event.timestamp)}  {event.type:18}  {'  '.join(about)}"

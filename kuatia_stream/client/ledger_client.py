@@ -20,6 +20,7 @@ from kuatia_core import (
 from kuatia_stream.client.errors import NotSent
 from kuatia_stream.client.events import read_event_runs
 from kuatia_stream.client.exchange import Exchange, choose_partition
+from kuatia_stream.client.payments import ClientPayments
 from kuatia_stream.client.records import Sendable, to_record, trace_headers
 from kuatia_stream.client.window import Window
 from kuatia_stream.kafka import open_consumer
@@ -27,7 +28,7 @@ from kuatia_stream.settings import Settings
 from kuatia_topics import EventMessage, ReceiptMessage
 
 
-class LedgerClient:
+class LedgerClient(ClientPayments):
     """Sends commands and reads receipts and events. Use it in `async with`, from any number of tasks.
 
     Keyword arguments are settings; they override `settings`, or else the environment. `timeout` is how many

@@ -25,9 +25,10 @@ WHERE relnamespace = to_regnamespace('kuatia') AND relkind IN ('r', 'v') AND NOT
         WHEN 'SELECT' THEN relkind = 'r' OR relname = 'landmarks'
         WHEN 'INSERT' THEN relkind = 'r' AND relname NOT IN ('ledger', 'migrations', 'event_counter', 'heartbeat', 'topic_shapes')
         WHEN 'UPDATE' THEN relkind = 'r' AND relname NOT IN (
-            'ledger', 'migrations', 'account_versions', 'books', 'transfers', 'entries', 'events', 'topic_shapes'
+            'ledger', 'migrations', 'account_versions', 'books', 'transfers', 'entries', 'events', 'topic_shapes',
+            'refunds', 'hold_parties'
         )
-        ELSE relname IN ('pending_sagas', 'turns', 'stuck_commands', 'leases')
+        ELSE relname IN ('pending_sagas', 'turns', 'stuck_commands', 'leases', 'hold_parties')
     END
 GROUP BY relname
 ORDER BY relname;

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncGenerator, Collection, Iterable
 from contextlib import aclosing
-from uuid import uuid4
 
 from kuatia_core import (
     Account,
@@ -20,7 +19,6 @@ from kuatia_core import (
     EnvelopeId,
     Freeze,
     InvalidCommand,
-    InvariantBroken,
     Outcome,
     Receipt,
     Reverse,
@@ -30,16 +28,20 @@ from kuatia_core import (
 )
 from kuatia_core.handlers.commit_envelope import check_envelope
 from kuatia_core.limits import check_transfer
+from kuatia_stream.ledger.calls import or_random, receipt_of
 from kuatia_stream.ledger.checked_commands import CheckedCommands
 from kuatia_stream.ledger.commit_path import CommitPath
+from kuatia_stream.ledger.expiry import expire_holds
+from kuatia_stream.ledger.payments import LedgerPayments
 from kuatia_stream.ledger.preview import preview
 from kuatia_stream.ledger.reads import LedgerReads
 from kuatia_stream.ledger.sharing import SharedBatches, rounds_alone
+from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import Fence
 
 
-class Ledger(LedgerReads):
+class Ledger(LedgerReads, LedgerPayments):
     """An append-only ledger over a store. Any number may share one, in any number of processes.
 
     Each write takes a `command_id`, and makes up a random one if given none. Called again with the same id
@@ -58,7 +60,7 @@ class Ledger(LedgerReads):
 
     async def commit(self, transfer: Transfer, *, command_id: str | None = None) -> Receipt:
         """Choose postings for the transfer, and commit it."""
-        return receipt_of(await self._execute_one(Commit(_or_random(command_id), transfer)))
+        return receipt_of(await self._execute_one(Commit(or_random(command_id), transfer)))
 
     async def commit_envelope(self, envelope: Envelope, *, command_id: str | None = None) -> Receipt:
         """Commit an envelope, once. Without a `command_id`, the envelope's own ID in hex is used."""
@@ -77,35 +79,42 @@ class Ledger(LedgerReads):
         if mode not in tuple(ReverseMode):
             raise InvalidCommand("mode", "must be exact or value")
         return receipt_of(
-            await self._execute_one(Reverse(_or_random(command_id), transfer_id, ReverseMode(mode)))
+            await self._execute_one(Reverse(or_random(command_id), transfer_id, ReverseMode(mode)))
         )
 
     async def consolidate(
         self, account: AccountId, asset: AssetId, *, command_id: str | None = None
     ) -> Receipt | None:
         """Merge the account's live postings of one asset. Returns the last merge, if there was any."""
-        outcome = await self._execute_one(Consolidate(_or_random(command_id), account, asset))
+        outcome = await self._execute_one(Consolidate(or_random(command_id), account, asset))
         return None if outcome.transfer_id is None else receipt_of(outcome)
 
     async def create_account(self, account: Account, *, command_id: str | None = None) -> None:
         """Open an account."""
-        await self._execute_one(CreateAccount(_or_random(command_id), account))
+        await self._execute_one(CreateAccount(or_random(command_id), account))
 
     async def create_book(self, book: Book, *, command_id: str | None = None) -> None:
         """Add a book."""
-        await self._execute_one(CreateBook(_or_random(command_id), book))
+        await self._execute_one(CreateBook(or_random(command_id), book))
 
     async def freeze(self, account: AccountId, *, command_id: str | None = None) -> None:
         """Keep the account out of all transfers."""
-        await self._execute_one(Freeze(_or_random(command_id), account))
+        await self._execute_one(Freeze(or_random(command_id), account))
 
     async def unfreeze(self, account: AccountId, *, command_id: str | None = None) -> None:
         """Let the account take part again."""
-        await self._execute_one(Unfreeze(_or_random(command_id), account))
+        await self._execute_one(Unfreeze(or_random(command_id), account))
 
     async def close(self, account: AccountId, *, command_id: str | None = None) -> None:
         """Retire an account that holds no live posting."""
-        await self._execute_one(Close(_or_random(command_id), account))
+        await self._execute_one(Close(or_random(command_id), account))
+
+    async def expire_holds(self) -> int:
+        """Release the holds whose deadline has passed, and return how many that was.
+
+        Call it now and then if no worker runs. Workers do it themselves, and wait for captures in Kafka.
+        """
+        return await expire_holds(self._path, await payments_of(self.store).get_time())
 
     async def resolve(self, transfer: Transfer) -> Envelope:
         """The envelope that the transfer would become now. Nothing is validated, reserved or written."""
@@ -153,16 +162,3 @@ class Ledger(LedgerReads):
         if outcome.error is not None:
             raise outcome.error
         return outcome
-
-
-def receipt_of(outcome: Outcome) -> Receipt:
-    """The receipt of a command that makes a transfer, or else its rejection, raised."""
-    if outcome.error is not None:
-        raise outcome.error
-    if outcome.transfer_id is None:
-        raise InvariantBroken(f"command {outcome.command_id!r} is committed but has no transfer")
-    return Receipt(outcome.transfer_id, outcome.duplicate)
-
-
-def _or_random(command_id: str | None) -> str:
-    return uuid4().hex if command_id is None else command_id

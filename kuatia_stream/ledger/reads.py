@@ -15,6 +15,9 @@ from kuatia_core import (
     BookNotFound,
     Cent,
     EnvelopeId,
+    Funds,
+    Hold,
+    HoldNotFound,
     InvalidCommand,
     LedgerEvent,
     Outcome,
@@ -26,10 +29,12 @@ from kuatia_core import (
 from kuatia_core.limits import check_asset, check_hash, check_id, check_name
 from kuatia_core.planning.keys import END_STEP, step_key
 from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
+from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import (
     HistoryEntry,
     HistoryQuery,
+    HoldQuery,
     PostingQuery,
     TransferQuery,
     TransferRecord,
@@ -56,6 +61,36 @@ class LedgerReads:
         """The balance of each asset that the account has ever held."""
         await self.get_account(account)
         return await self.store.get_account_balances(account)
+
+    async def funds(self, account: AccountId, asset: AssetId) -> Funds:
+        """The balance, what is held of it and what is available, all as of one moment."""
+        _check(account=account, asset=asset)
+        if found := await payments_of(self.store).get_funds([(account, asset)]):
+            return found[account, asset]
+        await self.get_account(account)
+        return Funds()
+
+    async def all_funds(self, account: AccountId) -> dict[AssetId, Funds]:
+        """Like `funds`, for each asset of `balances`."""
+        await self.get_account(account)
+        return await payments_of(self.store).get_account_funds(account)
+
+    async def get_hold(self, hold: str) -> Hold:
+        """A hold as it stands, whether it is open or has ended."""
+        _check(hold=hold)
+        if found := await payments_of(self.store).get_holds([hold]):
+            return found[0]
+        raise HoldNotFound(hold)
+
+    async def holds(self, account: AccountId, *, limit: int = 100, cursor: str | None = None) -> Page[Hold]:
+        """A page of the open holds in which the account pays or is paid, oldest first."""
+        paging = Paging("holds", limit, cursor, account=account)
+        await self.get_account(account)
+        return paging.page(await payments_of(self.store).query_holds(HoldQuery(**_query(paging))))
+
+    def iter_holds(self, account: AccountId) -> AsyncIterator[Hold]:
+        """Every open hold in which the account pays or is paid, oldest first."""
+        return every_row(partial(self.holds, account))
 
     async def get_account(self, account: AccountId) -> Account:
         """The current version."""
@@ -222,6 +257,7 @@ _CHECKS: Mapping[str, Callable[[str, Any], None]] = {
     "asset": lambda _, asset: check_asset(asset),
     "transfer_id": check_hash,
     "command_id": check_name,
+    "hold": check_name,
     "status": _check_status,
 }
 

@@ -8,8 +8,9 @@ from uuid import uuid4
 from kuatia_core import CommandIdReused, Receipt, Rejection, Transfer
 from kuatia_core.errors import step_error_from_json, storable
 from kuatia_core.limits import check_name, check_transfer
+from kuatia_stream.ledger.calls import receipt_of
 from kuatia_stream.ledger.journal import Journal
-from kuatia_stream.ledger.ledger import Ledger, receipt_of
+from kuatia_stream.ledger.ledger import Ledger
 
 _FORMAT = 1
 

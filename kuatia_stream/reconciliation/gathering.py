@@ -2,10 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import aclosing, suppress
+from operator import attrgetter
 
 from aiokafka import ConsumerRecord
 
-from kuatia_core import Close, Command, CreateAccount, EventType, Freeze, InvalidCommand, MoneyRange, Unfreeze
+from kuatia_core import (
+    AdjustHold,
+    Close,
+    Command,
+    CreateAccount,
+    EventType,
+    Freeze,
+    InvalidCommand,
+    MoneyRange,
+    PlaceHold,
+    SetFloor,
+    Unfreeze,
+    Void,
+)
 from kuatia_core.commands import check_command
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import StoredOutcome
@@ -28,10 +42,16 @@ from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.store.postgres.topics import COMMANDS, GIVEN_UP, CommandGap
 from kuatia_topics import ReceiptMessage, UndecodableCommand, decode_command, read_dead_letter
 
-_CHANGES = {
-    Freeze: EventType.ACCOUNT_FROZEN,
-    Unfreeze: EventType.ACCOUNT_UNFROZEN,
-    Close: EventType.ACCOUNT_CLOSED,
+# For each command whose event names no transfer: the event's type, and the field that says what it is about.
+_SUBJECTS: Mapping[type, tuple[EventType, str]] = {
+    CreateAccount: (EventType.ACCOUNT_CREATED, "account.id"),
+    Freeze: (EventType.ACCOUNT_FROZEN, "account"),
+    Unfreeze: (EventType.ACCOUNT_UNFROZEN, "account"),
+    Close: (EventType.ACCOUNT_CLOSED, "account"),
+    SetFloor: (EventType.ACCOUNT_UPDATED, "account"),
+    PlaceHold: (EventType.HOLD_PLACED, "command_id"),
+    AdjustHold: (EventType.HOLD_ADJUSTED, "hold"),
+    Void: (EventType.HOLD_VOIDED, "hold"),
 }
 
 
@@ -152,10 +172,9 @@ class Gathering:
 
 def _subject(command: Command, receipt: ReceiptMessage) -> str | None:
     """What the command's first event was about."""
-    if isinstance(command, CreateAccount):
-        return f"{EventType.ACCOUNT_CREATED}:{command.account.id}"
-    if isinstance(command, Freeze | Unfreeze | Close):
-        return f"{_CHANGES[type(command)]}:{command.account}"
+    if type(command) in _SUBJECTS:
+        event, field = _SUBJECTS[type(command)]
+        return f"{event}:{attrgetter(field)(command)}"
     return next(iter(Answer.of_receipt(receipt).transfer_ids), None)
 
 

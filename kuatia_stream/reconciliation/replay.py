@@ -21,7 +21,7 @@ from kuatia_stream.receipt_check import accept_all_receipts, differences
 from kuatia_stream.reconciliation.gathering import Gathering
 from kuatia_stream.reconciliation.report import LISTED_MAX, Reconciliation
 from kuatia_stream.reconciliation.rerun import Rerun
-from kuatia_stream.reconciliation.spool import Spool
+from kuatia_stream.reconciliation.spool import NO_PARTITION, Spool
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.postgres import PostgresStore
@@ -103,9 +103,8 @@ async def _rerun_lost_commands(
             while page := [*islice(unbacked, _PAGE_RECEIPTS)]:
                 report.add(await differences(store, page))
         # What could not commit is its sender's to settle. No worker and no later replay may decide it.
-        ends = {
-            lost.partition: lost.offset + 1 for lost in sorted(rerun.waiting, key=lambda lost: lost.offset)
-        }
+        given_up = [lost for lost in rerun.waiting if lost.partition != NO_PARTITION]
+        ends = {lost.partition: lost.offset + 1 for lost in sorted(given_up, key=lambda lost: lost.offset)}
         if moved := {
             TopicPartition(commands.name, n): (end, commands.id)
             for n, end in ends.items()

@@ -8,11 +8,24 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from kuatia_core import Command, CommitEnvelope, EnvelopeId, Outcome, Reverse
+from kuatia_core import (
+    AdjustHold,
+    Capture,
+    Command,
+    CommitEnvelope,
+    EnvelopeId,
+    HoldStatus,
+    Outcome,
+    Refund,
+    Reverse,
+    Sweep,
+)
+from kuatia_core.handlers.release import Expire
+from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.requests import Request
 from kuatia_stream.ledger.commit_path import CommitPath, Stuck
 from kuatia_stream.receipt_check import stored_answers
-from kuatia_stream.reconciliation.spool import Spool
+from kuatia_stream.reconciliation.spool import NO_PARTITION, Spool
 from kuatia_stream.store import Fence
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_topics import decode_command
@@ -27,7 +40,7 @@ _log = logging.getLogger(__name__)
 class Lost(NamedTuple):
     partition: int
     offset: int
-    command: Command
+    command: Command | Expire
 
 
 class Rerun:
@@ -57,10 +70,14 @@ class Rerun:
         while page := [
             *islice(rows, _PAGE_WHILE_OTHERS_WAIT if self.waiting and not promised else _PAGE_COMMANDS)
         ]:
-            yield [
-                Lost(number, offset, decode_command(value, self._store.money))
-                for number, offset, value in page
-            ]
+            yield [Lost(number, offset, self._decode(number, value)) for number, offset, value in page]
+
+    def _decode(self, partition: int, value: bytes) -> Command | Expire:
+        return (
+            Expire(value.decode(), None)
+            if partition == NO_PARTITION
+            else decode_command(value, self._store.money)
+        )
 
     async def _try_waiting(self) -> None:
         while self.waiting:
@@ -70,13 +87,17 @@ class Rerun:
 
     async def _keep_promises(self, lost: Iterable[Lost]) -> list[Lost]:
         """Returns those that it could not. Nothing else writes, so a plan says what would happen."""
-        queue, left, size = deque(lost), [], _PAGE_COMMANDS
+        queue, left, size = deque(lost), list[Lost](), _PAGE_COMMANDS
         while queue:
             requests = [await self._request(each.command) for each in islice(queue, size)]
-            if not (outcomes := (await self.path.context.planning.plan(requests)).outcomes):
+            if not (outcomes := (plan := await self.path.context.planning.plan(requests)).outcomes):
                 await self._merge_for(requests[0])
                 continue
-            fine = next((n for n, each in enumerate(outcomes) if not self._is_as_told(each)), len(outcomes))
+            is_fine = [
+                self._is_as_told(outcome) and not self._is_early(each.command, plan, left)
+                for each, outcome in zip(queue, outcomes, strict=False)
+            ]
+            fine = [*is_fine, False].index(False)
             await self._execute(requests[:fine])
             for _ in range(fine):
                 queue.popleft()
@@ -88,17 +109,33 @@ class Rerun:
     def _is_as_told(self, outcome: Outcome) -> bool:
         receipt = self._spool.receipt_of(outcome.command_id)
         told = receipt.error.code if receipt and receipt.error else None
-        return told == (outcome.error.code if outcome.error else None)
+        is_same_amount = receipt is None or receipt.amount == outcome.amount
+        return is_same_amount and told == (outcome.error.code if outcome.error else None)
+
+    def _is_early(self, command: Command | Expire, plan: BatchPlan, left: list[Lost]) -> bool:
+        """An expiry comes after its hold, and after the commands on that hold."""
+        if not isinstance(command, Expire):
+            return False
+        waiting = (each.command for each in (*self.waiting, *left))
+        is_awaited = any(
+            isinstance(each, Capture | AdjustHold) and each.hold == command.command_id for each in waiting
+        )
+        hold = plan.state.holds[command.command_id]  # as the whole plan leaves it
+        return is_awaited or hold is None or hold.status is HoldStatus.OPEN
 
     async def _merge_for(self, request: Request) -> None:
         """A plan with no outcome has postings to merge first."""
         async with aclosing(self.path.lane([request], self._fence, plans_ahead=False).rounds()) as rounds:
             await anext(rounds)
 
-    async def _request(self, command: Command) -> Request:
+    async def _request(self, command: Command | Expire) -> Request:
         """A transfer can come back under another id. What names it follows, and keeps its own identity."""
+        if isinstance(command, Expire):
+            return command.request()
         followed = command
-        if isinstance(command, Reverse):
+        if isinstance(command, Sweep) and (receipt := self._spool.receipt_of(command.command_id)):
+            followed = replace(command, max=receipt.amount)  # more may be available by now
+        elif isinstance(command, Reverse | Refund) and command.transfer_id:
             followed = replace(command, transfer_id=await self._new_id(command.transfer_id))
         elif isinstance(command, CommitEnvelope):
             spent = [

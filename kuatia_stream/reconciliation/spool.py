@@ -1,17 +1,20 @@
 """What a replay has read from Kafka, kept in a temporary file so that memory does not limit it."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from typing import Final, Literal
 
 from aiokafka import ConsumerRecord
 
+from kuatia_core import EventType
 from kuatia_stream.receipt_check import Answer
 from kuatia_stream.store.postgres.named_sql import load
 from kuatia_topics import EventMessage, ReceiptMessage, decode_receipt
 
 AFTER_ALL_EVENTS: Final = 2**63 - 1
+NO_PARTITION: Final = -1
+"""Of an expiry, which is run in its place among the commands. Its value is the hold's id."""
 
 _SQL = load("kuatia_stream.reconciliation", "spool.sql")
 
@@ -37,9 +40,15 @@ class Spool:
     def add_dead_letter(self, partition: int, offset: int, value: bytes) -> None:
         self._file.execute(_SQL["add_record"], (partition, offset, sha256(value).hexdigest(), True))
 
-    def add_events(self, events: Iterable[EventMessage]) -> None:
-        rows = ((each.transfer_id or f"{each.type}:{each.account}", each.seq) for each in events)
+    def add_events(self, events: Sequence[EventMessage]) -> None:
+        rows = ((each.transfer_id or f"{each.type}:{each.hold or each.account}", each.seq) for each in events)
         self._file.executemany(_SQL["add_event"], rows)
+        for each in events:
+            if each.type == EventType.HOLD_EXPIRED and each.hold:
+                place = each.seq, 0, NO_PARTITION, each.seq
+                self.add_command(
+                    is_promised=True, place=place, command_id=f"\x1f{each.hold}", value=each.hold.encode()
+                )
 
     def add_command(
         self, *, is_promised: bool, place: tuple[int, int, int, int], command_id: str, value: bytes

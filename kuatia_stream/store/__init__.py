@@ -1,6 +1,7 @@
 """Where a ledger is kept: the protocols, and a store in PostgreSQL and one in memory."""
 
-from kuatia_core.planning.writes import NewTransfer, StoredOutcome
+from kuatia_core.planning.writes import HoldWrite, NewTransfer, StoredOutcome, StoredRefund
+from kuatia_stream.store.payments import PaymentStore
 from kuatia_stream.store.protocols import (
     AccountStore,
     BookStore,
@@ -15,6 +16,7 @@ from kuatia_stream.store.records import (
     Fence,
     HistoryEntry,
     HistoryQuery,
+    HoldQuery,
     PartitionClaim,
     PendingSaga,
     PostingQuery,
@@ -32,8 +34,11 @@ __all__ = [
     "Fence",
     "HistoryEntry",
     "HistoryQuery",
+    "HoldQuery",
+    "HoldWrite",
     "NewTransfer",
     "PartitionClaim",
+    "PaymentStore",
     "PendingSaga",
     "PostingQuery",
     "PostingStore",
@@ -42,6 +47,7 @@ __all__ = [
     "SagaStore",
     "Store",
     "StoredOutcome",
+    "StoredRefund",
     "TransferQuery",
     "TransferRecord",
     "TransferStore",

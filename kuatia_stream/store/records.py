@@ -88,6 +88,13 @@ class HistoryQuery(Query):
     newest_first: bool = False
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HoldQuery(Query):
+    """The open holds that an account is party to, oldest first."""
+
+    account: AccountId
+
+
 class SagaPhase(StrEnum):
     """`RESERVING` may still be rejected. `FINALIZING` is past the point of no return."""
 

@@ -46,6 +46,11 @@ class Monitor:
             "Partitions held up by a command that keeps failing.",
             registry=registry,
         )
+        self.expiry_delay = Gauge(
+            "kuatia_expiry_delay_seconds",
+            "How long the most overdue open hold has been due.",
+            registry=registry,
+        )
         self._held_back = Gauge(
             "kuatia_held_back_records",
             "Records behind an open transaction.",

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 class Pulse:
     def __init__(self, context: Context, published: PositionReader) -> None:
         self.batches_have_lapsed = asyncio.Event()
+        self.holds_are_due = asyncio.Event()
         self.relay_lease_is_free = asyncio.Event()
         self._context = context
         self._published = published
@@ -50,6 +51,9 @@ class Pulse:
         )
         if pulse.stalled_transactions_ended:
             log.warning("stalled transactions ended", extra={"count": pulse.stalled_transactions_ended})
+        monitor.expiry_delay.set(pulse.oldest_due_hold_s or 0)
+        if pulse.oldest_due_hold_s is not None:
+            self.holds_are_due.set()
         if pulse.lapsed_batches:
             self.batches_have_lapsed.set()
         if context.settings.topics.relay_transactional_id not in pulse.held_leases:

@@ -18,6 +18,7 @@ from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.worker.backing import check_receipts_are_backed
 from kuatia_stream.worker.backoff import Backoff
 from kuatia_stream.worker.context import Context
+from kuatia_stream.worker.expiry import keep_expiring
 from kuatia_stream.worker.marks import Marks
 from kuatia_stream.worker.membership import consume_commands
 from kuatia_stream.worker.monitor import Monitor
@@ -27,7 +28,7 @@ from kuatia_stream.worker.tasks import run_together
 from kuatia_stream.worker.topic_watch import TopicWatch
 from kuatia_stream.worker.wiring import RestoreGuard, database_deadline
 
-_POOL_SIZE = 6  # committing, planning, the relay, its lease, recovery and the pulse
+_POOL_SIZE = 8  # committing and planning, the same for expiry, the relay, its lease, recovery and the pulse
 _YOUNG_OBJECTS_MAX = 400_000
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,7 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor, mar
                 topics.keep_looking(monitor),
                 topics.keep_marking_receipts(marks),
                 _recover_lapsed_batches(context, pulse.batches_have_lapsed),
+                keep_expiring(context, pulse.holds_are_due),
                 consume_commands(context),
                 Relay(context, pulse.relay_lease_is_free).run(),
                 published.follow(),

@@ -13,7 +13,7 @@ from kuatia_stream.kafka.errors import is_denial
 from kuatia_stream.kafka.metadata import TopicState, require_topics
 from kuatia_stream.receipt_check import end_marks
 from kuatia_stream.settings import Settings
-from kuatia_stream.store.postgres.topics import TopicShape
+from kuatia_stream.store.postgres.topics import COMMANDS, Mark, TopicShape
 from kuatia_stream.topic_setup.rules import flaws_of
 from kuatia_stream.topic_setup.survey import role_of, survey
 from kuatia_stream.worker.marks import Marks
@@ -91,6 +91,11 @@ class TopicWatch:
             with suppress(KafkaUnavailable):  # a mark that lags only makes the next start read more
                 marks.note(await end_marks(self._consumer, self.states[self._topics.receipts]))
             await asyncio.sleep(_INTERVAL_S)
+
+    async def command_ends(self) -> list[Mark]:
+        """Of every partition as of now, a new one too, and with the records of open transactions."""
+        await self._look()
+        return await end_marks(self._consumer, self.states[self._topics.commands], COMMANDS)
 
     def _in_sync_min(self, name: str) -> int:
         shape = self._shapes.get(role_of(name))

@@ -1,7 +1,10 @@
 """One ledger that has seen every kind of command, in each money width."""
 
 import asyncio
+from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
+import asyncpg
 import pytest
 
 from kuatia_core import (
@@ -24,6 +27,7 @@ from kuatia_core import (
     Unfreeze,
 )
 from kuatia_stream import Ledger, PostgresStore
+from kuatia_stream.audit import audit
 from kuatia_stream.testing.scratch import scratch_database
 
 USD = 840
@@ -87,3 +91,26 @@ def sound_ledger_url(kuatia_servers, request):
     with scratch_database(kuatia_servers.database_url) as url:
         asyncio.run(fill(url, request.param))
         yield url
+
+
+@pytest.fixture
+async def audit_after(sound_ledger_url):
+    """Audits inside the transaction that does the damage, and then rolls it back."""
+    connection = await asyncpg.connect(sound_ledger_url)
+
+    @asynccontextmanager
+    async def snapshot():
+        yield connection
+
+    async def run(damage, *arguments, **options):
+        transaction = connection.transaction()
+        await transaction.start()
+        try:
+            await connection.execute("SET LOCAL search_path = kuatia")
+            await connection.execute(damage, *arguments)
+            return await audit(SimpleNamespace(snapshot=snapshot), **options)
+        finally:
+            await transaction.rollback()
+
+    yield run
+    await connection.close()

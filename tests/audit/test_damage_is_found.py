@@ -1,13 +1,8 @@
 import random
 import re
-from contextlib import asynccontextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
-import asyncpg
 import pytest
-
-from kuatia_stream.audit import audit
 
 
 def made_by(command_id):
@@ -191,29 +186,6 @@ DAMAGE = {
         "saga_damaged",
     ),
 }
-
-
-@pytest.fixture
-async def audit_after(sound_ledger_url):
-    """Audits inside the transaction that does the damage, and then rolls it back."""
-    connection = await asyncpg.connect(sound_ledger_url)
-
-    @asynccontextmanager
-    async def snapshot():
-        yield connection
-
-    async def run(damage, *arguments, **options):
-        transaction = connection.transaction()
-        await transaction.start()
-        try:
-            await connection.execute("SET LOCAL search_path = kuatia")
-            await connection.execute(damage, *arguments)
-            return await audit(SimpleNamespace(snapshot=snapshot), **options)
-        finally:
-            await transaction.rollback()
-
-    yield run
-    await connection.close()
 
 
 async def test_without_damage_there_is_no_fault(audit_after):

@@ -4,13 +4,13 @@ import signal
 import psutil
 import pytest
 
-from kuatia_core import InvariantBroken
+from kuatia_core import Delta, EventType, InvariantBroken, LedgerEvent
 from kuatia_stream.balances_view import run_balances_view
 from kuatia_stream.balances_view.writer import BalancesWriter, view_name
 from kuatia_stream.client import EventsMissing
-from kuatia_stream.kafka import open_producer
+from kuatia_stream.kafka import BulkSender, open_producer
 from kuatia_stream.store import WiringError
-from tests.balances_view.views import PATIENCE_S, Log, history, latest, published
+from tests.balances_view.views import PATIENCE_S, Log, history, latest, published, view_at
 from tests.client.bare_topics import add_partitions, delete_records, transfer_event, write_events
 from tests.deployment import wait_until
 
@@ -102,3 +102,29 @@ async def test_a_topic_that_has_lost_a_balance_is_not_built_on(settings):
 async def test_missing_topics_are_named(unused_settings):
     with pytest.raises(WiringError, match="kuatia-stream init"):
         await run_balances_view(unused_settings, asyncio.Event())
+
+
+async def test_the_view_folds_holds_and_brings_an_older_releases_values_up_to_date(settings, start_view):
+    old = [
+        (b"%d:840" % n, b'{"account":"%d","asset":840,"balance":"%d","seq":1}' % (n, balance), ())
+        for n, balance in ((1, 100), (9, -100))
+    ]
+    placed = LedgerEvent(
+        2, 2, EventType.HOLD_PLACED, account=1, hold="auth", held_deltas=(Delta(1, 840, 60),)
+    )
+    unknown = LedgerEvent(3, 3, "type_of_a_later_release", account=1)
+    captured = transfer_event(4, 1, 2, 25)._replace(hold="auth", held_deltas=(Delta(1, 840, -25),))
+    async with open_producer(settings) as producer:
+        await BulkSender(producer).send(settings.topics.balances, old)
+        await write_events(producer, settings, [transfer_event(1, 9, 1, 100), placed, unknown, captured])
+
+    start_view(settings)
+
+    values = {each["account"]: each for each in await view_at(settings, 4)}
+    assert {
+        account: [each[name] for name in ("balance", "held", "available")] for account, each in values.items()
+    } == {
+        "1": ["75", "35", "40"],
+        "2": ["25", "0", "25"],
+        "9": ["-100", "0", "-100"],
+    }

@@ -16,6 +16,7 @@ EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\s*```text\n(?P<output>.*?)^```$)?", re.MULTILINE | re.DOTALL
 )
 SHOWN_IN_A_COMMENT = re.compile(r"^\s*print\(.*\)  # (.+)$", re.MULTILINE)
+PAGES = ["README.md", *(f"docs/{name}.md" for name in ("library", "sagas", "holds", "refunds", "payouts"))]
 
 
 def use_a_running_ledger(request, monkeypatch):
@@ -25,7 +26,7 @@ def use_a_running_ledger(request, monkeypatch):
     monkeypatch.setenv("KUATIA_TOPIC_PREFIX", settings.topic_prefix)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/library.md", "docs/sagas.md"])
+@pytest.mark.parametrize("name", PAGES)
 def test_every_example_runs_and_prints_what_the_page_shows(name, request, monkeypatch, capsys):
     text = read(ROOT / name)
     examples = list(EXAMPLE.finditer(text))

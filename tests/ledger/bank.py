@@ -104,3 +104,8 @@ async def assert_sound(ledger):
             held[account, posting.asset] += posting.value if posting.status is PostingStatus.ACTIVE else 0
     assert await ledger.store.get_balances(logged) == dict(logged) == dict(held)
     assert not any(totals.values())
+    on_hold = Counter(dict.fromkeys(logged, 0))
+    for event in events:
+        on_hold.update({(account, asset): amount for account, asset, amount in event.held_deltas})
+    for holding, amount in on_hold.items():
+        assert (await ledger.funds(*holding)).held == amount

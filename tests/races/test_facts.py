@@ -4,9 +4,7 @@ Each scenario runs twice: on the schema as it is, and with that one check taken 
 """
 
 import asyncio
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import pytest
 
@@ -32,48 +30,22 @@ from kuatia_core import (
     ReverseMode,
     RunSaga,
 )
+from tests.races import payment_facts  # noqa: F401 - it adds to FACTS
 from tests.races.arena import Arena
 from tests.races.commands import BANK, USD, codes, deposit, new_id, pay
+from tests.races.facts import FACTS, code_when_overtaken, fact, overtaken, remove_check
 from tests.races.holding import PLANNED, RESERVED
-
-
-class Fact(NamedTuple):
-    scenario: Callable
-    kind: str | None
-    removal: tuple[str, str, str]
-    """A function, a piece of its text, and what to put there."""
-    right: object
-    wrong: object
-
-
-FACTS = []
-
-
-def fact(kind, removal, right, wrong):
-    return lambda scenario: FACTS.append(Fact(scenario, kind, removal, right, wrong))
 
 
 def never(condition):
     return "broken_fact", condition, f"false AND {condition}"
 
 
-NO_LOWER_BOUND = "move_balances", "BETWEEN fact.least AND fact.most", "<= fact.most"
-NO_UPPER_BOUND = "move_balances", "BETWEEN fact.least AND fact.most", ">= fact.least"
+NO_LOWER_BOUND = "move_balances", "coalesce(b.balance - b.held, 0) >= fact.least", "true"
+NO_UPPER_BOUND = "move_balances", "coalesce(b.balance, 0) <= fact.most", "true"
 NO_BOOKS = never("id = ANY(facts.absent_books)")
 NO_TALLIES = "broken_fact", "count(*) <> fact.number OR coalesce(sum(value), 0) <> fact.total", "count(*) < 0"
 FENCE = "NOT kuatia.pass_fence(fence_partitions, fence_epochs)"
-
-
-async def overtaken(arena, command, *rivals):
-    """The command's outcome, when the rivals commit between its reserve and its finalize."""
-    async with arena.held(arena.first, RESERVED, [command]) as held:
-        assert set(codes(await arena.second.execute(rivals))) == {"committed"}
-    [outcome] = await held
-    return outcome
-
-
-async def code_when_overtaken(arena, command, *rivals):
-    return codes([await overtaken(arena, command, *rivals)])[0]
 
 
 async def live_values(arena, account):
@@ -131,7 +103,7 @@ async def record_still_there(arena):
     return await spent_by_another(arena, keep_record=False)
 
 
-_OUTCOMES_END = "ids, error, running)"
+_OUTCOMES_END = "ids, error, running, amount)"
 _VERSIONS = "WHERE array_remove(facts.versions, 0)"
 
 
@@ -284,14 +256,6 @@ async def tally_of_a_consolidation(arena):
 async def emptied_account(arena):
     [account] = await arena.accounts(0)
     return await code_when_overtaken(arena, Close(new_id(), account), deposit(account, 10))
-
-
-async def remove_check(arena, function, check, replacement):
-    text = await arena.connection.fetchval(
-        "SELECT pg_get_functiondef($1::text::regproc)", f"kuatia.{function}"
-    )
-    assert text.count(check) == 1
-    await arena.connection.execute(text.replace(check, replacement))
 
 
 each_fact = pytest.mark.parametrize("fact", FACTS, ids=lambda fact: fact.scenario.__name__)

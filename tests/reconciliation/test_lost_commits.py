@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from contextlib import closing
 
 import pytest
 from aiokafka import TopicPartition
@@ -10,9 +11,21 @@ from kuatia_stream import InvalidCommand, Ledger, PostgresStore, TransferBuilder
 from kuatia_stream.doctor import examine
 from kuatia_stream.kafka import BulkSender, open_consumer, open_producer
 from kuatia_stream.reconciliation import reconcile, replay
+from kuatia_stream.reconciliation.rerun import Rerun
+from kuatia_stream.reconciliation.spool import Spool
 from kuatia_stream.worker import run_worker
-from kuatia_topics import dead_letter
-from tests.deployment import PATIENCE_S, USD, deposit, open_account, pay, refund, saga, with_changes
+from kuatia_topics import EventMessage, dead_letter
+from tests.deployment import (
+    PATIENCE_S,
+    USD,
+    deposit,
+    open_account,
+    pay,
+    refund,
+    saga,
+    wait_until,
+    with_changes,
+)
 from tests.worker.topics import configs_of, set_configs, trim
 
 OPENING = [*map(open_account, (1, 2, 3)), open_account(99, "external")]
@@ -226,3 +239,53 @@ async def test_an_envelope_follows_its_input_and_neither_a_stuck_command_nor_ret
     assert dict(done.report.counts) == {"transfer": 2}
     assert await opened.balances() == {1: 70, 2: 30, 3: 0, 99: -100}
     assert (await configs_of(opened.settings, opened.topics.receipts))["retention.ms"] == "259200000"
+
+
+async def test_a_replay_repeats_holds_expiries_and_sweeps_as_they_were(opened, backup, tmp_path):
+    def command(kind, command_id, **fields):
+        return {"type": kind, "command_id": command_id} | fields
+
+    async def has_expired():
+        return await opened.query("SELECT FROM kuatia.holds WHERE status = 'expired'")
+
+    async with opened.worker_task():
+        await opened.run([deposit("fund", 1, 100)], partition=1)
+        await opened.run(
+            [
+                pay("auth", 1, 2, 100) | {"type": "hold", "expires_in_s": 1},
+                command("capture", "ship", hold="auth", amount=30),
+            ]
+        )
+        await wait_until(has_expired)
+        [spent] = await opened.run([pay("needs-the-release", 1, 2, 70)], partition=1)
+        await opened.run([command("sweep", "payout", to="3", asset=USD, keep="10", **{"from": "2"})])
+        await opened.run(
+            [command("refund", "back", transfer_id=spent["transfer_id"], amount=10)], partition=1
+        )
+        await opened.wait_until_idle()
+    state = "SELECT account, balance, held FROM kuatia.balances ORDER BY account"
+    before = await opened.query(state)
+    await backup.restore()
+
+    done = await replay(opened.settings, folder=tmp_path)
+
+    assert done.report.differences == []
+    assert await opened.query(state) == before == [(1, 10, 0), (2, 0, 0), (3, 90, 0), (99, -100, 0)]
+    assert await has_expired()
+
+
+async def test_a_replayed_expiry_waits_for_its_hold_and_for_the_capture(opened):
+    hold = pay("auth", 1, 2, 100) | {"type": "hold"}
+    capture = {"type": "capture", "command_id": "ship", "hold": "auth", "amount": 30}
+    expired = EventMessage(seq=3, timestamp=0, type="hold_expired", account=1, hold="auth")
+    async with await PostgresStore.connect(opened.settings.require_database_url()) as store:
+        with closing(Spool()) as spool:
+            spool.add_events([expired])
+            for seq, command in ((1, hold), (2, capture), (4, deposit("late-funding", 1, 100))):
+                value, id = json.dumps(command).encode(), command["command_id"]
+                spool.add_command(is_promised=True, place=(seq, 0, 0, seq), command_id=id, value=value)
+
+            await (rerun := Rerun(store, spool, {})).run()
+
+        [stored] = await store.get_holds(["auth"])
+    assert (rerun.waiting, stored.status, stored.captured) == ([], "expired", (30,))

@@ -96,6 +96,13 @@ class _Task:
         finally:
             self._ledger.store.recovering -= 1
 
+    async def _expire_now_and_then(self):
+        if self._world.random.random() < 0.3:
+            store = self._ledger.store
+            fence, store.fence = store.fence, {}  # expiry belongs to no partition
+            await self._ledger.expire_holds()
+            store.fence = fence
+
     async def _execute(self, records, run):
         """Run (lane, offset) records, and move each lane on as its receipts come."""
         world, answered = self._world, 0
@@ -142,6 +149,7 @@ class Worker(_Task):
                 continue
             self._ledger.store.fence = {partition: fence[partition] for partition in read_from}
             await self._execute(records, random.choice([self._in_rounds, self._splitting]))
+            await self._expire_now_and_then()
             if random.random() < 0.05:
                 await self._recover()
 
@@ -181,6 +189,7 @@ class Caller(_Task):
                 continue
             if random.random() < 0.1:
                 await self._recover(force=random.random() < 0.5)
+            await self._expire_now_and_then()
             end = min(len(lane.commands), lane.offset + random.choice([1, 3, 100]))
             run = self._ledger.execute_in_rounds if random.random() < 0.2 else self._call
             await self._execute([(lane, offset) for offset in range(lane.offset, end)], run)

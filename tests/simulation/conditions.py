@@ -3,7 +3,18 @@
 from dataclasses import dataclass
 
 STORES = ("primitives", "transactions", "batches")
-THEMES = ("anything", "anything", "anything", "floors", "closing", "sagas", "undoing", "duels")
+THEMES = (
+    "anything",
+    "anything",
+    "anything",
+    "floors",
+    "closing",
+    "sagas",
+    "undoing",
+    "duels",
+    "holds",
+    "refunds",
+)
 
 # For steering a run.
 CROWD = {"workers": 3, "callers": 2, "tasks": 4, "accounts": 2, "commands": 50, "theme": "anything"}

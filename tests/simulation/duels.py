@@ -4,6 +4,7 @@ from kuatia_core import (
     Account,
     AccountPolicy,
     Book,
+    Capture,
     Close,
     Commit,
     CommitEnvelope,
@@ -13,11 +14,16 @@ from kuatia_core import (
     Envelope,
     Freeze,
     NewPosting,
+    PlaceHold,
     PostingId,
+    Refund,
     Reverse,
     ReverseMode,
     RunSaga,
+    SetFloor,
+    Sweep,
     TransferBuilder,
+    Void,
 )
 
 BANK = 99
@@ -83,6 +89,65 @@ class Duel:
         envelope = self._foreseeable()
         spending = Envelope((PostingId(envelope.id, 0),), (NewPosting(BANK, _ASSET, 10),))
         return [self._open()], [CommitEnvelope(self._id(), each) for each in (envelope, spending)]
+
+    def capture_and_void(self):
+        first = [
+            self._open(),
+            self._commit(self._deposit(10)),
+            hold := self._hold(10, self._world.random.choice([None, 1])),
+        ]
+        return first, [
+            Capture(self._id(), hold.command_id, 6),
+            Void(self._id(), hold.command_id),
+            Capture(self._id(), hold.command_id, 6),
+        ]
+
+    def hold_and_its_capture(self):
+        hold = self._hold(10)
+        return [self._open(AccountPolicy.UNCAPPED_OVERDRAFT)], [hold, Capture(self._id(), hold.command_id)]
+
+    def hold_and_debit(self):
+        policy = self._world.random.choice(
+            [AccountPolicy.NO_OVERDRAFT, AccountPolicy.capped_overdraft(-1), AccountPolicy.SYSTEM]
+        )
+        return [self._open(policy), self._commit(self._deposit(10))], [
+            self._hold(6),
+            self._commit(self._withdrawal(6)),
+            self._hold(6),
+        ]
+
+    def void_and_debit(self):
+        first = [self._open(), self._commit(self._deposit(10)), hold := self._hold(6)]
+        return first, [Void(self._id(), hold.command_id), self._commit(self._withdrawal(10))]
+
+    def close_and_hold(self):
+        return [self._open(AccountPolicy.UNCAPPED_OVERDRAFT)], [
+            Close(self._id(), self._account),
+            self._hold(10),
+        ]
+
+    def close_and_void(self):
+        first = [self._open(AccountPolicy.UNCAPPED_OVERDRAFT), hold := self._hold(10)]
+        return first, [Close(self._id(), self._account), Void(self._id(), hold.command_id)]
+
+    def two_refunds(self):
+        loan = self._commit(self._withdrawal(10))
+        rivals = [Refund(self._id(), of=loan.command_id, amount=6) for _ in range(2)]
+        return [self._open(AccountPolicy.UNCAPPED_OVERDRAFT), loan], rivals
+
+    def sweep_and_credit(self):
+        rivals = [
+            Sweep(self._id(), self._account, BANK, _ASSET, keep=self._world.random.choice([0, 10])),
+            self._commit(self._deposit(5)),
+        ]
+        return [self._open(), self._commit(self._deposit(10))], rivals
+
+    def floor_and_first_loan(self):
+        rivals = [SetFloor(self._id(), self._account, -5), self._commit(self._withdrawal(10))]
+        return [self._open(AccountPolicy.capped_overdraft(-10))], rivals
+
+    def _hold(self, amount, expires_in_s=None):
+        return PlaceHold(self._id(), self._withdrawal(amount), expires_in_s)
 
     def _foreseeable(self):
         """It is pinned, so its id is known before it is committed."""

@@ -13,6 +13,7 @@ from kuatia_core import (
     NewPosting,
     PolicyKind,
     PostingId,
+    Refund,
     Reverse,
     ReverseMode,
 )
@@ -30,6 +31,8 @@ class Intent:
     book: int = 0
     changes: Counter = field(default_factory=Counter)
     """What committing it must add to each balance."""
+    held: dict = field(default_factory=dict)
+    """What a hold sets aside, in place of those changes."""
 
 
 def intent_of(command, replica):
@@ -75,38 +78,54 @@ def _reversal(command, replica):
 class Grounds:
     """A method for each rejection code."""
 
-    def __init__(self, command, replica):
+    def __init__(self, command, replica, intent=None):
         self._command = command
         self._replica = replica
-        self._intent = intent_of(command, replica)
+        self._intent = intent or intent_of(command, replica)
         self._owners = {account for account, _ in self._intent.changes}
 
     def hold_for(self, error):
-        return getattr(self, error.code)(error)
+        return getattr(self, error.code, lambda _: False)(error)
 
     def insufficient_funds(self, error):
-        holding, kind = (error.account, error.asset), self._replica.accounts[error.account].policy.kind
+        replica, holding = self._replica, (error.account, error.asset)
+        kind, held = replica.accounts[error.account].policy.kind, replica.held[holding]
         may_not_borrow = {PolicyKind.NO_OVERDRAFT}
-        if isinstance(self._command, Commit):
+        if not isinstance(self._command, Reverse | Refund | CommitEnvelope):
             may_not_borrow |= {PolicyKind.SYSTEM, PolicyKind.EXTERNAL}
-        available = sum(value for value in self._replica.held_by(*holding) if value > 0)
+        available = sum(value for value in replica.held_by(*holding) if value > 0)
+        debits = [self._intent.debits.get(holding)]
+        if held:
+            available = replica.available(holding)
+            debits.append(-self._intent.changes[holding])
         return (
             kind in may_not_borrow
-            and available == error.available < error.requested == self._intent.debits[holding]
+            and available == error.available < error.requested
+            and error.requested in debits
         )
 
     def overdraft_exceeded(self, error):
         holding = (error.account, error.asset)
-        projected = self._replica.balances[holding] + self._intent.changes[holding]
+        changes = self._intent.changes[holding], -self._intent.held.get(holding, 0)
+        is_projected = error.projected - self._replica.available(holding) in changes
         return (
-            projected == error.projected < error.floor == self._replica.accounts[error.account].policy.floor
+            is_projected
+            and error.projected < error.floor == self._replica.accounts[error.account].policy.floor
         )
 
     def overflow(self, error):
         """Either a balance leaves the range, or some choice of inputs has a partial sum that does."""
         replica, intent = self._replica, self._intent
         money = replica.money
-        if any(not money.min <= replica.balances[h] + c <= money.max for h, c in intent.changes.items()):
+        if any(
+            not money.min + replica.held[h] <= replica.balances[h] + c <= money.max
+            for h, c in intent.changes.items()
+        ):
+            return True
+        if any(
+            replica.held[h] + n > money.max or replica.available(h) - n < money.min
+            for h, n in intent.held.items()
+        ):
             return True
         inputs = [value for holding in intent.debits for value in replica.held_by(*holding)]
         inputs += [replica.postings[posting].value for posting in intent.consumes]
@@ -135,6 +154,14 @@ class Grounds:
 
     def account_not_empty(self, error):
         return isinstance(self._command, Close) and self._replica.held_by(self._command.account)
+
+    def account_has_holds(self, error):
+        return isinstance(self._command, Close) and error.hold in self._replica.open_holds_of(
+            self._command.account
+        )
+
+    def transfer_refunded(self, error):
+        return self._command.transfer_id in self._replica.unrefunded
 
     def account_version_mismatch(self, error):
         """Nobody is refused for a pin that the ledger chose."""

@@ -10,11 +10,17 @@ from tests.simulation.violation import require
 async def check_promises(world):
     order = SerialOrder(world)
     stored, decided = await audit(world.store), order.replica
-    for table in ("transfers", "accounts", "books"):
+    for table in ("transfers", "accounts", "books", "held"):
         same = getattr(stored, table) == getattr(decided, table)
         require(same, "effects", "the store differs from the committed commands in its", table)
     outcomes = await world.store.get_outcomes(order.outcomes)
     require(outcomes == list(order.outcomes.values()), "once", "the stored outcomes are not the decided ones")
+    holds = {
+        hold.id: (hold.status, [*hold.captured], [*hold.remaining])
+        for hold in await world.store.get_holds(decided.holds)
+    }
+    same = holds == {id: (hold.status, hold.paid, hold.left) for id, hold in decided.holds.items()}
+    require(same, "holds", "the stored holds are not the decided ones")
     _check_receipts(world, order)
     _check_lane_order(world, order)
     _check_turns(world)
@@ -40,7 +46,9 @@ def _check_receipts(world, order):
             world.figures["rejected: command_id_reused"] += 1
             continue
         stored = order.outcomes[_last_key(command)]
-        same = (receipt.transfer_id, receipt.transfer_ids, error) == stored[2:5]
+        same = (receipt.transfer_id, receipt.transfer_ids, error) == stored[
+            2:5
+        ] and receipt.amount == stored.amount
         require(same, "receipts", "two outcomes for one command:", receipt, stored)
         if receipt.duplicate:
             world.figures["duplicate receipts"] += 1

@@ -21,6 +21,36 @@ class Replica:
         self.postings = {}
         self.live = {}
         self.balances = Counter()
+        self.held = Counter()
+        self.holds = {}
+        self.unrefunded = {}
+        """For each transfer that has a refund, its changes that still stand."""
+
+    def available(self, holding):
+        return self.balances[holding] - self.held[holding]
+
+    def move_held(self, changes):
+        for holding, amount in changes.items():
+            self.held[holding] += amount
+            require(0 <= self.held[holding] <= self.money.max, "holds", "held is out of range:", holding)
+            if amount > 0:
+                self._check_holding(*holding, book=0)
+
+    def set_floor(self, account_id, floor):
+        account = self.accounts[account_id]
+        self.accounts[account_id] = replace(
+            account, version=account.version + 1, policy=replace(account.policy, floor=floor)
+        )
+        lowest = min(
+            (self.available(each) for each in [*self.balances, *self.held] if each[0] == account_id),
+            default=0,
+        )
+        require(
+            lowest >= floor and not account.flags & CLOSED, "floor", "a floor was set too high:", account_id
+        )
+
+    def open_holds_of(self, account_id):
+        return [id for id, hold in self.holds.items() if hold.status == "open" and account_id in hold.parties]
 
     def open(self, account):
         require(account.id not in self.accounts, "accounts", "created twice:", account.id)
@@ -31,6 +61,7 @@ class Replica:
         require(account and not account.flags & CLOSED, "accounts", "changed while not open:", account_id)
         if event_type is EventType.ACCOUNT_CLOSED:
             require(not self.held_by(account_id), "close", "closed with live postings:", account_id)
+            require(not self.open_holds_of(account_id), "close", "closed with open holds:", account_id)
         flag = {EventType.ACCOUNT_FROZEN: FROZEN, EventType.ACCOUNT_CLOSED: CLOSED}.get(event_type, 0)
         flags = int(account.flags) & ~FROZEN | flag
         self.accounts[account_id] = replace(account, version=account.version + 1, flags=flags)
@@ -81,10 +112,10 @@ class Replica:
         require(not account.flags & FROZEN, "freeze", "a transfer touched the frozen account", account_id)
         require(not account.flags & CLOSED, "close", "a transfer touched the closed account", account_id)
         require(self.money.min <= balance <= self.money.max, "range", "out of range:", account_id, balance)
-        floor = account.policy.floor
-        require(
-            floor is None or balance >= floor, "floor", "account, balance, floor:", account_id, balance, floor
-        )
+        floor, available = account.policy.floor, self.available((account_id, asset))
+        require(available >= self.money.min, "range", "available is out of range:", account_id, available)
+        is_above = floor is None or available >= floor
+        require(is_above, "floor", "account, available, floor:", account_id, available, floor)
         if book:
             require(book in self.books, "books", "a transfer in the unknown book", book)
             admitted = self.book_admits_asset(book, asset) and self.book_admits_account(book, account_id)

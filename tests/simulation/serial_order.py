@@ -20,6 +20,7 @@ from kuatia_core import (
 from kuatia_core.planning.keys import SEPARATOR, step_key
 from kuatia_core.planning.requests import Request
 from tests.simulation.grounds import Grounds, intent_of
+from tests.simulation.payments import PAYMENT_COMMANDS, Payments
 from tests.simulation.replica import Replica
 from tests.simulation.violation import require
 
@@ -45,6 +46,7 @@ class SerialOrder:
         }
         self._reversals = {}
         self._envelopes = {}
+        self._payments = Payments(self.replica, self._take, self.outcomes, self._reversals)
         for batch in world.witness.batches:
             self._replay(batch)
 
@@ -59,6 +61,10 @@ class SerialOrder:
             elif command_id:
                 self.winners[command_id] = self._sent[command_id, outcome.fingerprint]
                 self._judge(self.winners[command_id], outcome)
+        for event in batch.events:
+            if event.type is EventType.HOLD_EXPIRED:
+                self._payments.expire(event.hold)
+                self._figures["holds expired"] += 1
         for transfer_id in list(self._unclaimed):
             changes = self._take(transfer_id)
             is_merge = len(changes) == 1 and not any(changes.values())
@@ -67,6 +73,15 @@ class SerialOrder:
 
     def _judge(self, command, outcome):
         replica = self.replica
+        if isinstance(command, PAYMENT_COMMANDS):
+            self._payments.judge(command, outcome)
+            told = (
+                f"rejected: {outcome.error['code']}"
+                if outcome.error
+                else f"committed: {type(command).__name__}"
+            )
+            self._figures[told] += 1
+            return
         if outcome.error is not None:
             error = Rejection.from_json(outcome.error)
             grounds = Grounds(command, replica)
@@ -111,6 +126,8 @@ class SerialOrder:
             if transfer_id in self.replica.transfers:  # once pinned, it equals an earlier transfer
                 return
         if isinstance(command, Reverse):
+            is_whole = command.transfer_id not in self.replica.unrefunded
+            require(is_whole, "once", "reversed after a refund:", command)
             self._reversals[command.transfer_id] = transfer_id
         intent = intent_of(command, self.replica)
         require(self._take(transfer_id) == dict(intent.changes), "effects", "not what was asked:", command)

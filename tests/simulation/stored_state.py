@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from kuatia_core import EventType, PostingStatus
+from kuatia_core import EventType, Funds, PostingStatus
 from kuatia_stream.store.records import HistoryQuery
 from tests.simulation.replica import Replica
 from tests.simulation.violation import require
@@ -15,8 +15,10 @@ async def audit(store):
     replica.books = {book.id: book for book in await store.list_books()}
     for seq, event in enumerate(await store.get_events_since(0, 1 << 30), start=1):
         require(event.seq == seq, "events", "a gap before", event.seq)
-        if event.type is not EventType.TRANSFER_COMMITTED:
+        replica.move_held({(account, asset): amount for account, asset, amount in event.held_deltas})
+        if event.version is not None:
             await _replay_account_event(store, replica, event)
+        if event.type is not EventType.TRANSFER_COMMITTED:
             continue
         replica.apply(event.transfer_id, (await store.get_transfer(event.transfer_id)).envelope)
         deltas = sorted((*holding, amount) for holding, amount in replica.changes[event.transfer_id].items())
@@ -35,6 +37,8 @@ async def _replay_account_event(store, replica, event):
     version = (await store.get_account_history(event.account))[event.version - 1]
     if event.type is EventType.ACCOUNT_CREATED:
         replica.open(version)
+    elif event.type is EventType.ACCOUNT_UPDATED:
+        replica.set_floor(event.account, version.policy.floor)
     else:
         replica.change(event.account, event.type)
     require(replica.accounts[event.account] == version, "events", "the stored version differs from", event)
@@ -56,7 +60,13 @@ async def _compare_account(store, replica, account, statement):
     }
     require(stored == made, "postings", "postings and envelopes differ for account", account)
 
-    sums = {p.asset: sum(replica.held_by(account, p.asset)) for p in postings}
+    assets = {p.asset for p in postings} | {asset for owner, asset in replica.held if owner == account}
+    funds = {
+        asset: Funds(sum(replica.held_by(account, asset)), replica.held[account, asset]) for asset in assets
+    }
     require(
-        await store.get_account_balances(account) == sums, "balances", "not the sum of postings:", account
+        await store.get_account_funds(account) == funds,
+        "balances",
+        "not the sum of postings and holds:",
+        account,
     )

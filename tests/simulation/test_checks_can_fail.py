@@ -28,6 +28,11 @@ HARM_WITHOUT = {
     "live_postings": ("close_and_last_debit", "grounds"),
     "tallies": ("merge_and_credit", "effects"),
     "emptied_accounts": ("close_and_credit", "close"),
+    "hold_versions": ("hold_and_its_capture", "grounds"),
+    "open_holds": ("close_and_void", "grounds"),
+    "unheld_accounts": ("close_and_hold", "close"),
+    "refund_counts": ("two_refunds", "grounds", "stopped"),
+    "asset_counts": ("floor_and_first_loan", "floor"),
 }
 """For each kind of fact, the duel that makes it false, and the promises that may then break."""
 

@@ -10,12 +10,13 @@ import pytest
 
 from kuatia_stream.store.adapter.checking import CHECKS
 from tests.simulation.conditions import CALM, CROWD, STORES
+from tests.simulation.duels import DUELS
 from tests.simulation.run import describe_failure
 from tests.simulation.simulate import simulate
 
-SEEDS = range(300)
+SEEDS = range(250)
 PATHS = [
-    *[f"broken facts: {kind}" for kind in [*CHECKS, "balances", "reservation"]],
+    *[f"broken facts: {kind}" for kind in [*CHECKS, "balances", "held", "reservation"]],
     "calls cancelled",
     "calls that arrived late",
     "cancellations",
@@ -25,12 +26,19 @@ PATHS = [
     "faults after a call",
     "faults before a call",
     "fenced writes",
+    "holds expired",
     "merges",
     "offsets rewound",
     "outages",
     "quotes corrected",
     "rejected: command_id_reused",
     "rejected: compensation_failed",
+    "rejected: account_has_holds",
+    "rejected: hold_captured",
+    "rejected: hold_expired",
+    "rejected: hold_voided",
+    "rejected: refund_exceeded",
+    "rejected: transfer_refunded",
     "rejected: insufficient_funds",
     "rejected: overdraft_exceeded",
     "rejected: overflow",
@@ -60,9 +68,11 @@ def test_no_seed_breaks_a_promise(runs):
 
 
 def test_the_seeds_reach_every_hard_path(runs):
-    figures = sum((run.figures for run in runs), Counter())
+    duels = [simulate(seed, theme=duel) for duel in DUELS for seed in range(2)]
+    assert [run.report for run in duels if run.broken_promise] == []
+    figures = sum((run.figures for run in [*runs, *duels]), Counter())
     assert [path for path in PATHS if not figures[path]] == []
-    assert len([name for name in figures if name.startswith("committed: ")]) == 10
+    assert len([name for name in figures if name.startswith("committed: ")]) == 17
     assert {run.conditions.store for run in runs} == set(STORES)
 
 

@@ -17,7 +17,7 @@ class Transaction:
         self._saved = set()
 
     def __getattr__(self, name):
-        if not name.startswith(("get_", "list_", "lock_", "check_")):
+        if not name.startswith(("get_", "list_", "query_", "lock_", "check_")):
             raise NotImplementedError(f"the simulated transaction does not know the write {name}")
         return getattr(self._unit, name)
 
@@ -67,6 +67,12 @@ class Transaction:
 
     async def append_events(self, events, timestamp):
         return self._hold(len(events), "append_events", events, timestamp)
+
+    async def save_holds(self, writes):
+        return self._hold(len(writes), "save_holds", writes)
+
+    async def save_refunds(self, refunds):
+        return self._hold(len(refunds), "save_refunds", refunds)
 
     async def _insert(self, name, keys, find, *arguments):
         await self._unit.lock(name, keys)

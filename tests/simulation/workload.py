@@ -7,8 +7,10 @@ from itertools import cycle
 from kuatia_core import (
     Account,
     AccountPolicy,
+    AdjustHold,
     Book,
     BookPolicy,
+    Capture,
     Close,
     Commit,
     CommitEnvelope,
@@ -18,12 +20,17 @@ from kuatia_core import (
     Envelope,
     Freeze,
     NewPosting,
+    PlaceHold,
     PostingId,
+    Refund,
     Reverse,
     ReverseMode,
     RunSaga,
+    SetFloor,
+    Sweep,
     TransferBuilder,
     Unfreeze,
+    Void,
 )
 from kuatia_core.planning.keys import reversal_key, step_key
 from tests.simulation.duels import BANK, DUELS, Duel
@@ -53,12 +60,18 @@ class Workload:
             self._close: 0.5,
             self._late_account: 1,
             self._book: 1,
+            **dict.fromkeys(holds := (self._hold, self._capture, self._adjustment, self._void), 1.5),
+            self._refund: 2,
+            self._sweep: 1,
+            self._new_floor: 1,
         }
         usual |= {
             "floors": {self._payment: 20, self._loan: 80},
             "closing": {self._deposit: 20, self._close: 8, self._freeze: 8, self._unfreeze: 8},
+            "holds": dict(zip(holds, (30, 30, 10, 10), strict=True)),
+            "refunds": {self._refund: 40},
             "sagas": {self._saga: 8},
-            "undoing": {self._doomed_saga: 20},
+            "undoing": {self._doomed_saga: 30},
         }.get(self._theme, {})
         self._makers = list(usual)
         self._weights = [weight * random.choice([0.1, 1, 1, 3]) for weight in usual.values()]
@@ -216,6 +229,43 @@ class Workload:
     async def _book(self, command_id):
         policies = [BookPolicy(), BookPolicy([2]), BookPolicy((), _MEMBER_FLAG, [1, BANK])]
         return CreateBook(command_id, Book(7, command_id, self._random.choice(policies)))
+
+    async def _hold(self, command_id):
+        transfer = self._transfer(*[self._add_payment] * self._random.choice([1, 1, 1, 2]))
+        await asyncio.sleep(
+            0.02 * (self._theme == "holds")
+        )  # so that the next commands can name earlier ones
+        return PlaceHold(command_id, transfer, self._random.choice([None, 1, 1, 5]))
+
+    async def _capture(self, command_id):
+        amount = self._random.choice([None, 1, 5, 10])
+        return Capture(command_id, self._recent(PlaceHold), amount, final=self._random.random() < 0.2)
+
+    async def _adjustment(self, command_id):
+        amount, lifetime = self._random.choice([(None, 5), (self._amount(), None), (5, 1)])
+        return AdjustHold(command_id, self._recent(PlaceHold), amount, expires_in_s=lifetime)
+
+    async def _void(self, command_id):
+        return Void(command_id, self._recent(PlaceHold), account=self._random.choice([None, None, 1]))
+
+    async def _refund(self, command_id):
+        amount = self._random.choice([None, 1, 5, 6, 10])
+        if self._random.random() < 0.5:
+            return Refund(command_id, of=self._recent(Commit | Capture), amount=amount)
+        return Refund(command_id, transfer_id=await self._recent_transfer(), amount=amount)
+
+    async def _sweep(self, command_id):
+        keep, most = self._random.choice([0, 10]), self._random.choice([None, 10])
+        return Sweep(command_id, self._account(), BANK, self._asset(), keep=keep, max=most)
+
+    async def _new_floor(self, command_id):
+        return SetFloor(command_id, self._account(), self._random.choice([0, -10, -20, -50]))
+
+    def _recent(self, kind):
+        ids = [each.command_id for each in self._sent if isinstance(each, kind)][-2:]
+        if kind is PlaceHold and self._random.random() < 0.8:  # most that are sent are refused
+            ids = [*self._world.store._tables.holds][-2:] or ids
+        return self._random.choice(ids or ["unknown"])
 
     def _transfer(self, *additions):
         builder = TransferBuilder()

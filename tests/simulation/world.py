@@ -30,6 +30,8 @@ class World:
         self.figures = Counter()
         self.trace = []
         self.store = InMemoryStore(conditions.money_bits)
+        # A hold's second passes in 20 ms, so that its expiry meets the commands that follow it.
+        self.store._tables.clock = lambda: 1 + int(50_000 * asyncio.get_running_loop().time())
         self.batches = WholeBatches(self.store, self.figures)
         self.late_calls = []
         self.failures = []

@@ -2,6 +2,8 @@
 
 from hashlib import sha256
 
+from kuatia_core import AdjustHold, Capture, PlaceHold, Refund, SetFloor, Sweep, Void
+from kuatia_core.handlers.release import Expire
 from kuatia_core.handlers.saga_parts import Binding, Undo, Verdict
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.writes import Writes
@@ -110,6 +112,14 @@ ACTIONS = {
 LATER_ACTIONS = {
     "run_saga": RunSaga("run_saga", ACTIONS["saga"].steps),
     "undo": Undo("undo", 3, b"\x33" * 32),
+    "hold": PlaceHold("hold", ACTIONS["saga"].steps[0], 60),
+    "capture": Capture("capture", "é", 5, final=True, account=-2, metadata={"a": b"b"}),
+    "adjust_hold": AdjustHold("adjust_hold", "é", amounts=(1, 0), expires_in_s=9),
+    "void": Void("void", "é", account=0),
+    "expire": Expire("expire", 1_798_000_000_000),
+    "refund": Refund("refund", of="é", amount=2**100),
+    "sweep": Sweep("sweep", 1, -2, 840, keep=3, max=4, book=7),
+    "set_floor": SetFloor("set_floor", 1, -9),
 }
 
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from kuatia_stream import EventType, LedgerEvent, NewEvent
+from kuatia_stream import Delta, EventType, LedgerEvent, NewEvent
 from tests.store.rows import ASSET_MAX, ID_MAX, ID_MIN, NOW, event_of, transfer
 
 
@@ -23,11 +23,26 @@ async def test_a_stored_transfer_gets_one_event(store):
 
 
 async def test_each_version_of_an_account_gets_one_event(store):
-    types = [kind for kind in EventType if kind is not EventType.TRANSFER_COMMITTED]
+    types = [kind for kind in EventType if kind.startswith("account_")]
     events = [NewEvent(kind, account=0, version=version) for version, kind in enumerate(types, 1)]
 
-    assert await store.append_events(events, NOW) == 4
+    assert await store.append_events(events, NOW) == 5
     assert await store.append_events(events, NOW) == 0
+
+    assert await store.get_events_since(0, 10) == [LedgerEvent(n, NOW, *e) for n, e in enumerate(events, 1)]
+
+
+async def test_each_version_of_a_hold_gets_one_event(store):
+    placed = NewEvent(
+        EventType.HOLD_PLACED, account=0, hold="a", held_deltas=(Delta(0, 840, 5),), hold_version=1
+    )
+    events = [
+        placed,
+        placed._replace(hold="b"),
+        placed._replace(type=EventType.HOLD_ADJUSTED, held_deltas=(), hold_version=2),
+    ]
+
+    assert [await store.append_events(events, NOW) for _ in range(2)] == [3, 0]
 
     assert await store.get_events_since(0, 10) == [LedgerEvent(n, NOW, *e) for n, e in enumerate(events, 1)]
 

@@ -4,6 +4,7 @@ stored_formats.json has the bytes of each sample in rows.py, from the release th
 """
 
 import json
+from dataclasses import replace
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -12,18 +13,23 @@ import pytest
 
 from kuatia_core.planning.requests import Request
 from kuatia_stream import (
+    Capture,
+    Commit,
     Envelope,
     InMemoryStore,
     Ledger,
     LedgerCtx,
     NewPosting,
     PayMovementStep,
+    PlaceHold,
+    Refund,
     RunSaga,
     Saga,
     Transfer,
 )
 from kuatia_stream.store import SagaHead
 from kuatia_stream.store.postgres.record_body import decode_record, encode_body
+from kuatia_stream.store.postgres.schema import SCHEMA_VERSION
 from tests.ledger.bank import ALICE, BANK, BOB, USD, deposit, open_accounts, pay
 from tests.store.rows import ACTIONS, LATER_ACTIONS, finalizing_saga, reserving_saga
 
@@ -36,6 +42,34 @@ def test_a_released_migration_is_never_edited(name):
     migration = files("kuatia_stream.store.postgres") / "migrations" / name
 
     assert sha256(migration.read_text().encode()).hexdigest() == STORED["migrations"][name]
+
+
+def test_the_routines_change_only_together_with_the_schemas_version():
+    """`init` runs them again only after a migration. So add one, and a new entry to stored_formats.json."""
+    folder = files("kuatia_stream.store.postgres")
+    text = "".join((folder / name).read_text() for name in ("routines_of_holds.sql", "routines.sql"))
+
+    assert sha256(text.encode()).hexdigest() == STORED["routines"][str(SCHEMA_VERSION)]
+
+
+async def test_a_pending_saga_keeps_its_holds_and_refunds():
+    ledger = Ledger(InMemoryStore())
+    await open_accounts(ledger)
+    commands = [
+        Commit("a", deposit(ALICE, 9)),
+        PlaceHold("b", pay(ALICE, BOB, 5), 60),
+        Capture("c", "b", 2),
+        Refund("d", of="c"),
+    ]
+    plan = await ledger._path.context.planning.plan([*map(Request.of, commands)])
+    saga = replace(finalizing_saga(), writes=plan.writes)
+
+    read = decode_record(
+        SagaHead(saga.reservation, saga.phase, saga.revision, saga.fence, False), encode_body(saga)
+    )
+
+    assert read.writes == plan.writes
+    assert (len(read.writes.holds), len(read.writes.refunds)) == (1, 1)
 
 
 @pytest.mark.parametrize("name", ACTIONS | LATER_ACTIONS)

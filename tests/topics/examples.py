@@ -10,6 +10,19 @@ HEX = HASH.hex()
 PAY = {"kind": "pay", "from": "1", "to": "2", "asset": 840, "amount": "2500"}
 DEPOSIT = {"kind": "deposit", "to": "1", "asset": 840, "amount": "100", "external": "99"}
 WITHDRAW = {"kind": "withdraw", "from": "2", "asset": 840, "amount": "5", "external": "99"}
+SPLIT = {
+    "kind": "split",
+    "from": "1",
+    "asset": 840,
+    "amount": "1000",
+    "shares": [
+        {"to": "4", "amount": "30"},
+        {"to": "2", "weight": 971},
+        {"to": "5", "weight": 0},
+        {"to": "3", "weight": 29},
+    ],
+}
+SHARED = (Movement(1, 4, 840, 30), Movement(1, 2, 840, 942), Movement(1, 3, 840, 28))
 PAID = Movement(1, 2, 840, 2500)
 DEPOSITED = (Movement(99, 99, 840, -100), Movement(99, 1, 840, 100))
 ENVELOPE = core.Envelope(
@@ -111,6 +124,44 @@ EXAMPLES = {
     "freeze": (message("freeze", account="0"), core.Freeze("c", 0), b"0"),
     "unfreeze": (message("unfreeze", account="1"), core.Unfreeze("c", 1), b"1"),
     "close": (message("close", account="1"), core.Close("c", 1), b"1"),
+    "split": (commit(SPLIT), core.Commit("c", Transfer(SHARED)), b"1"),
+    "split as a step": (message("saga", steps=[SPLIT]), core.RunSaga("c", (Transfer(SHARED),)), b"1"),
+    "hold": (
+        message("hold", movements=[WITHDRAW, SPLIT], expires_in_s=60, book="7"),
+        core.PlaceHold(
+            "c", Transfer((Movement(2, 99, 840, 5), *SHARED[:2], Movement(1, 5, 840, 0), SHARED[2]), 7), 60
+        ),
+        b"2",
+    ),
+    "capture": (message("capture", hold="h"), core.Capture("c", "h"), None),
+    "final capture": (
+        message("capture", hold="h", account="0", amounts=["5", 0], final=True, metadata={"a": "b"}),
+        core.Capture("c", "h", amounts=(5, 0), final=True, account=0, metadata={"a": b"b"}),
+        b"0",
+    ),
+    "adjust_hold": (
+        message("adjust_hold", hold="h", account="1", amount="6000", expires_in_s=3600),
+        core.AdjustHold("c", "h", 6000, expires_in_s=3600, account=1),
+        b"1",
+    ),
+    "void": (message("void", hold="h", account="1"), core.Void("c", "h", account=1), b"1"),
+    "refund of a command": (
+        message("refund", of="o", amount="333"),
+        core.Refund("c", of="o", amount=333),
+        None,
+    ),
+    "refund of a transfer": (message("refund", transfer_id=HEX), core.Refund("c", transfer_id=HASH), None),
+    "sweep": (
+        message("sweep", to="9", asset=840, keep="500", max="0", **{"from": "2"}),
+        core.Sweep("c", 2, 9, 840, keep=500, max=0),
+        b"2",
+    ),
+    "sweep out": (
+        message("sweep", external="0", asset=840, **{"from": "2"}),
+        core.Sweep("c", 2, 0, 840),
+        b"2",
+    ),
+    "set_floor": (message("set_floor", account="1", floor="-9000"), core.SetFloor("c", 1, -9000), b"1"),
     "saga": (
         message("saga", steps=[DEPOSIT, PAY]),
         core.RunSaga("c", (Transfer(DEPOSITED), Transfer((PAID,)))),

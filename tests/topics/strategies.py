@@ -69,8 +69,10 @@ outcomes = st.builds(
     st.none() | st.sampled_from(list(REJECTIONS.values())),
     st.booleans(),
     st.none() | several(hashes),
+    st.none() | unsigned(127),
 )
 account_event_types = st.sampled_from([kind for kind in core.EventType if kind.startswith("account")])
+of_no_hold = {"hold": st.none(), "held_deltas": st.just(()), "hold_version": st.none()}
 events = st.builds(
     core.LedgerEvent,
     unsigned(63),
@@ -80,6 +82,7 @@ events = st.builds(
     several(st.builds(core.Delta, ids, assets, money)).filter(bool),
     st.none(),
     st.none(),
+    **of_no_hold,
 ) | st.builds(
     core.LedgerEvent,
     unsigned(63),
@@ -89,6 +92,13 @@ events = st.builds(
     st.just(()),
     ids,
     unsigned(63),
+    **of_no_hold,
+)
+events |= st.builds(
+    lambda event, hold, held_deltas: event._replace(hold=hold, held_deltas=held_deltas),
+    events,
+    names,
+    several(st.builds(core.Delta, ids, assets, money)).filter(bool),
 )
 
 awkward_text = st.text(st.sampled_from('"\\{}[]:,\0\n\x1b\ud800\udfff-0a💸'), max_size=6)

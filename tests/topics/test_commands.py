@@ -69,7 +69,7 @@ def test_a_message_can_be_built_in_python():
     [
         (core.Freeze("", 1), "command_id"),
         (core.CreateAccount("c", core.Account(1, version=2)), "account.version"),
-        (core.RunSaga("c", (core.Transfer((PAID, PAID)),)), "steps[0]"),
+        (core.RunSaga("c", (core.Transfer((PAID, PAID._replace(asset=978))),)), "steps[0]"),
         (core.RunSaga("c", (core.Transfer((PAID,)), core.Transfer((PAID,), book=7))), "steps[1]"),
         (
             core.CreateBook(

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 import runpy
@@ -127,5 +128,5 @@ def test_the_reference_lists_every_code_with_its_details_and_every_header():
     text = REFERENCE.read_text(encoding="utf-8")
     for code, rejection in REJECTIONS.items():
         (details,) = re.findall(rf"^\| `{code}` \|(.*?)\|", text, re.MULTILINE)
-        assert {"code", "message", *re.findall(r"`(\w+)`", details)} == set(rejection.to_json())
+        assert set(re.findall(r"`(\w+)`", details)) == {field.name for field in dataclasses.fields(rejection)}
     assert [name for name in HEADERS if f"`{name}`" not in text] == []

@@ -63,6 +63,7 @@ def test_the_fast_receipt_encoder_writes_what_the_model_does(outcome, partition,
         None,
         receipt.duplicate,
         receipt.transfer_ids and tuple(map(bytes.fromhex, receipt.transfer_ids)),
+        receipt.amount,
     )
 
 
@@ -74,7 +75,9 @@ def test_the_fast_event_encoder_writes_what_the_model_does(event):
     assert read.model_dump_json().encode() == value
     transfer_id = read.transfer_id and bytes.fromhex(read.transfer_id)
     deltas = tuple((delta.account, delta.asset, delta.amount) for delta in read.deltas)
-    assert (read.seq, read.timestamp, read.type, transfer_id, deltas, read.account, read.version) == event
+    held_deltas = tuple((delta.account, delta.asset, delta.amount) for delta in read.held_deltas)
+    fields = read.seq, read.timestamp, read.type, transfer_id, deltas, read.account, read.version
+    assert LedgerEvent(*fields, read.hold, held_deltas) == event
 
 
 @pytest.mark.parametrize("rejection", REJECTIONS.values(), ids=REJECTIONS)
@@ -90,6 +93,20 @@ def test_a_reader_gets_the_typed_rejection_back(rejection):
 )
 def test_readers_ignore_fields_of_a_later_release(decode, value):
     assert decode(value.replace(b"{", b'{"new": [1], ')) == decode(value)
+
+
+def test_a_holds_event_has_held_deltas_even_if_only_its_deadline_has_changed():
+    event = LedgerEvent(43, 7, EventType.HOLD_ADJUSTED, account=5, hold="auth-7", hold_version=2)
+
+    assert json.loads(encode_event(event)) == {
+        "seq": 43,
+        "timestamp": 7,
+        "type": "hold_adjusted",
+        "account": "5",
+        "hold": "auth-7",
+        "held_deltas": [],
+    }
+    assert (event_key(event), decode_event(encode_event(event)).type) == (b"5", EventType.HOLD_ADJUSTED)
 
 
 def test_a_balance_is_spelled_and_keyed():

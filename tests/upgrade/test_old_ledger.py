@@ -8,12 +8,17 @@ import pytest
 
 from kuatia_stream import (
     Account,
+    Capture,
     CommandIdReused,
     Commit,
     CreateAccount,
+    Funds,
     Ledger,
+    PlaceHold,
     PostgresStore,
     Receipt,
+    Refund,
+    RefundExceeded,
     Reverse,
     RunSaga,
     TransferBuilder,
@@ -125,6 +130,21 @@ async def test_new_payments_extend_the_history_in_order(ledger, released):
             assert (rows[:-4], rest) == (old, rows[1:]), query["arguments"]
 
 
+async def test_an_old_payment_is_refunded_in_parts_and_old_money_can_be_held(ledger):
+    await ledger.recover(force=True)
+    before = await ledger.funds(ADA, USD)
+
+    parts = [await ledger.refund(amount=amount, of="rent-0") for amount in (33, 33, None)]
+    await ledger.capture(await ledger.hold(pay(ADA, BEN, 50), expires_in_s=60), 20)
+
+    assert (before.held, [each.amount for each in parts]) == (0, [33, 33, 34])
+    assert await ledger.funds(ADA, USD) == Funds(before.balance + 80, 30)
+    for command_id in ("rent-0", "mistake"):  # the released code reversed the second
+        with pytest.raises(RefundExceeded):
+            await ledger.refund(amount=1, of=command_id)
+    assert await faults(ledger) == ()
+
+
 @pytest.fixture
 async def restricted_url(old_url):
     """Logs in as a role that was granted the released tables, before the upgrade, and nothing else."""
@@ -161,4 +181,10 @@ async def test_a_role_that_was_granted_only_the_released_tables_still_commits(
         ]
         assert [outcome.error for outcome in await ledger.execute(commands, fence)] == [None] * 4
         assert await ledger.balance(NEWCOMER, USD) == 22
+        for command in (
+            PlaceHold("new-hold", pay(NEWCOMER, BEN, 2)),
+            Capture("ship", "new-hold"),
+            Refund("back", of="ship"),
+        ):
+            assert [outcome.error for outcome in await ledger.execute([command], fence)] == [None]
         assert await faults(ledger) == ()

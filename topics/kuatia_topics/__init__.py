@@ -16,9 +16,20 @@ from kuatia_topics.commands.commit_envelope import (
 from kuatia_topics.commands.consolidate import ConsolidateMessage
 from kuatia_topics.commands.create_account import AccountFields, CreateAccountMessage
 from kuatia_topics.commands.create_book import BookFields, CreateBookMessage
-from kuatia_topics.commands.movements import DepositMovement, PayMovement, RawMovement, WithdrawMovement
+from kuatia_topics.commands.holds import AdjustHoldMessage, CaptureMessage, HoldMessage, VoidMessage
+from kuatia_topics.commands.movements import (
+    DepositMovement,
+    PayMovement,
+    RawMovement,
+    ShareFields,
+    SplitMovement,
+    WithdrawMovement,
+)
+from kuatia_topics.commands.refund import RefundMessage
 from kuatia_topics.commands.reverse import ReverseMessage
 from kuatia_topics.commands.saga import SagaMessage
+from kuatia_topics.commands.set_floor import SetFloorMessage
+from kuatia_topics.commands.sweep import SweepMessage
 from kuatia_topics.dead_letters import DeadLetter, dead_letter, read_dead_letter
 from kuatia_topics.events import EventDelta, EventMessage, decode_event, encode_event
 from kuatia_topics.keys import answer_key, balance_key, command_key, event_key
@@ -29,8 +40,10 @@ __all__ = [
     "BATCH_BYTES_MAX",
     "COMMAND_BYTES_MAX",
     "AccountFields",
+    "AdjustHoldMessage",
     "BalanceMessage",
     "BookFields",
+    "CaptureMessage",
     "CloseMessage",
     "CommandMessage",
     "CommitEnvelopeMessage",
@@ -44,20 +57,27 @@ __all__ = [
     "EventDelta",
     "EventMessage",
     "FreezeMessage",
+    "HoldMessage",
     "NewPostingFields",
     "PayMovement",
     "PostingIdFields",
     "RawMovement",
     "ReceiptError",
     "ReceiptMessage",
+    "RefundMessage",
     "ReverseMessage",
     "SagaMessage",
+    "SetFloorMessage",
+    "ShareFields",
     "SnapshotFields",
+    "SplitMovement",
+    "SweepMessage",
     "TopicDefinition",
     "Topics",
     "UndecodableCommand",
     "UnfreezeMessage",
     "UserDataFields",
+    "VoidMessage",
     "WithdrawMovement",
     "answer_key",
     "balance_key",

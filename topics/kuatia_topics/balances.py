@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict
 
-from kuatia_topics.values import U32, Id, Sum
+from kuatia_topics.values import U32, Id, Sum, optional
 
 
 class BalanceMessage(BaseModel):
@@ -13,3 +13,5 @@ class BalanceMessage(BaseModel):
     account: Id
     asset: U32
     balance: Sum
+    held: Sum | None = optional("What the account's open holds may still take.")
+    available: Sum | None = optional("The balance, less what is held.")

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from kuatia_core import Outcome, Rejection
-from kuatia_topics.values import Count, Hash, Name, optional
+from kuatia_topics.values import Count, Hash, Name, Sum, optional
 
 
 class ReceiptError(BaseModel):
@@ -34,6 +34,7 @@ class ReceiptMessage(BaseModel):
     transfer_ids: tuple[Hash, ...] | None = optional(
         "A saga's transfers; after `compensation_failed`, those that still stand."
     )
+    amount: Sum | None = optional("What a capture, a refund or a sweep moved, if that was of one asset.")
     duplicate: bool = Field(description="Whether the outcome was settled before this record was read.")
     error: ReceiptError | None = optional("Present if the command was rejected.")
     partition: Count = Field(description="The partition of the record that this receipt answers.")
@@ -45,10 +46,12 @@ def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
 
     Written by hand, since a worker does this for every command. A test holds it to `ReceiptMessage`.
     """
-    command_id, transfer_id, error, duplicate, transfer_ids = outcome
+    command_id, transfer_id, error, duplicate, transfer_ids, amount = outcome
     made = "" if transfer_id is None else f',"transfer_id":"{transfer_id.hex()}"'
     if transfer_ids is not None:
         made += f',"transfer_ids":{_compact([*map(bytes.hex, transfer_ids)])}'
+    if amount is not None:
+        made += f',"amount":"{amount}"'
     status, why = (
         ("committed", "") if error is None else ("rejected", f',"error":{_compact(error.to_json())}')
     )

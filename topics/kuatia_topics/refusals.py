@@ -17,6 +17,7 @@ _REASONS: Final = {
     "string_unicode": "holds a lone surrogate",
     "model_type": "must be an object",
     "model_attributes_type": "must be an object",
+    "bool_type": "must be true or false",
     "list_type": "must be an array",
     "too_short": "must not be empty",
     "too_long": "is over the limit of {max_length:,} entries",

@@ -14,7 +14,7 @@ from pydantic_core import core_schema as schemas
 
 from kuatia_core import MONEY_128
 from kuatia_core.accounts import USER_FLAGS
-from kuatia_core.limits import NAME_LENGTH_MAX
+from kuatia_core.limits import EXPIRES_IN_S_MAX, NAME_LENGTH_MAX
 
 _QUOTED_LENGTH_MAX: Final = 60
 _NAME_PATTERN: Final = r"^[^\u0000-\u001f\u007f-\u009f]*$"
@@ -105,6 +105,8 @@ def _only_user_bits(flags: int) -> int:
 Id: TypeAlias = Annotated[int, _integer(-(1 << 63), (1 << 63) - 1, as_text=True)]
 Money: TypeAlias = Annotated[int, _integer(MONEY_128.min, MONEY_128.max, as_text=True)]
 PositiveMoney: TypeAlias = Annotated[int, _integer(1, MONEY_128.max, as_text=True)]
+UnsignedMoney: TypeAlias = Annotated[int, _integer(0, MONEY_128.max, as_text=True)]
+Seconds: TypeAlias = Annotated[int, _integer(1, EXPIRES_IN_S_MAX, as_text=False)]
 Floor: TypeAlias = Annotated[int, _integer(MONEY_128.min, 0, as_text=True)]
 U16: TypeAlias = Annotated[int, _integer(0, (1 << 16) - 1, as_text=False)]
 U32: TypeAlias = Annotated[int, _integer(0, (1 << 32) - 1, as_text=False)]

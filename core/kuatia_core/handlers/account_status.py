@@ -6,8 +6,9 @@ from typing import ClassVar, TypeVar
 from kuatia_core.accounts import AccountFlags
 from kuatia_core.canonical import I64
 from kuatia_core.decoding import Reader
-from kuatia_core.errors import AccountAlreadyClosed, AccountNotEmpty, InvariantBroken
+from kuatia_core.errors import AccountAlreadyClosed, AccountHasHolds, AccountNotEmpty
 from kuatia_core.events import EventType
+from kuatia_core.holds import OPEN
 from kuatia_core.ids import AccountId
 from kuatia_core.limits import check_id
 from kuatia_core.money import MoneyRange
@@ -15,11 +16,10 @@ from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.funds import next_limit
 from kuatia_core.planning.handler import Handler, register
-from kuatia_core.planning.needs import Needs, bulk_of
+from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
 
-_POSTINGS_READ_AHEAD = 4
-_BYTES_PER_WORK = 32
+_SAMPLE_SIZE = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,14 +69,11 @@ class _StatusHandler(Handler[_Change]):
         return True
 
     def decide(self, action: _Change, step: str | None, draft: Draft) -> Deciding[Outcome]:
-        head, whole = draft.account(action.account), draft.state.whole_accounts[action.account]
-        if whole is None:
-            raise InvariantBroken(f"version {head.version} of account {head.id} is not stored")
+        head, whole = draft.account(action.account), draft.whole_account(action.account)
         if head.is_closed:
             raise AccountAlreadyClosed(head.id)
         yield from self._admit(head.id, draft)
         flags = int(head.flags) & ~AccountFlags.FROZEN.value | self.flag
-        draft.work += bulk_of(whole) // _BYTES_PER_WORK  # each version stores the metadata again
         draft.append_version(replace(whole, version=head.version + 1, flags=flags), self.event)
         return Outcome(action.command_id)
 
@@ -99,20 +96,42 @@ class CloseHandler(_StatusHandler[Close]):
     kind, tag, flag, event = Close, b"X", AccountFlags.CLOSED.value, EventType.ACCOUNT_CLOSED
 
     def foresee(self, action: Close, state: WorkingSet, needs: Needs) -> bool:
-        needs.samples[action.account] = _POSTINGS_READ_AHEAD
+        needs.samples[action.account] = needs.open_holds[action.account] = _SAMPLE_SIZE
         return super().foresee(action, state, needs)
 
     def _admit(self, account: AccountId, draft: Draft) -> Deciding[None]:
-        state = draft.state
-        draft.work += len(state.made) // 16
-        if any(posting.owner == account for posting in state.made_and_live()):
+        yield from _check_no_holds(account, draft)
+        yield from _check_no_postings(account, draft)
+        draft.grounds.facts.unheld_accounts.add(account)
+
+
+def _check_no_holds(account: AccountId, draft: Draft) -> Deciding[None]:
+    written = draft.writes.holds
+    draft.work += len(written) // 4
+    for hold, _, _ in written.values():
+        if hold.status is OPEN and account in hold.parties:
+            raise AccountHasHolds(account, hold.id)
+    while True:
+        sample, limit = draft.state.open_holds[account]
+        if hold_id := next((id for id in sample if id not in written), None):
+            draft.grounds.facts.open_holds.add(hold_id)
+            raise AccountHasHolds(account, hold_id)
+        if len(sample) < limit:
+            return
+        yield from draft.read(Needs(open_holds={account: next_limit(limit)}))
+
+
+def _check_no_postings(account: AccountId, draft: Draft) -> Deciding[None]:
+    state = draft.state
+    draft.work += len(state.made) // 16
+    if any(posting.owner == account for posting in state.made_and_live()):
+        raise AccountNotEmpty(account)
+    while True:
+        sample, limit = state.samples[account]
+        if live := [posting.id for posting in sample if posting.id not in state.spent]:
+            draft.grounds.postings_are_as_read(live[-1:])
             raise AccountNotEmpty(account)
-        while True:
-            sample, limit = state.samples[account]
-            if live := [posting.id for posting in sample if posting.id not in state.spent]:
-                draft.grounds.postings_are_as_read(live[-1:])
-                raise AccountNotEmpty(account)
-            if len(sample) < limit:
-                draft.grounds.facts.emptied_accounts.add(account)
-                return
-            yield from draft.read(Needs(samples={account: next_limit(limit)}))
+        if len(sample) < limit:
+            draft.grounds.facts.emptied_accounts.add(account)
+            return
+        yield from draft.read(Needs(samples={account: next_limit(limit)}))

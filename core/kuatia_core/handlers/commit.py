@@ -1,11 +1,10 @@
 """`commit`: the ledger chooses the postings for a transfer's movements."""
 
 from dataclasses import dataclass
-from struct import Struct
 
 from kuatia_core.attachments import stamp
-from kuatia_core.canonical import U32, encode_tail
 from kuatia_core.decoding import Reader
+from kuatia_core.holds import Hold
 from kuatia_core.limits import check_transfer
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
@@ -15,10 +14,8 @@ from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.resolution import net_debits, resolve_debits
-from kuatia_core.transfers import Movement, Transfer
+from kuatia_core.transfers import Transfer, encode_transfer
 from kuatia_core.tuples import new
-
-_MOVEMENT = Struct(">qqI16s")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,28 +37,34 @@ class CommitHandler(Handler[Commit]):
         return encode_transfer(action.transfer)
 
     def decode(self, command_id: str, reader: Reader) -> Commit:
-        return Commit(command_id, read_transfer(reader))
+        return Commit(command_id, reader.transfer())
 
     def foresee(self, action: Commit, state: WorkingSet, needs: Needs) -> bool:
         foresee_transfer(action.transfer, needs)
         return False
 
     def decide(self, action: Commit, step: str | None, draft: Draft) -> Deciding[Outcome]:
-        command_id, accounts, money = action.command_id, draft.state.accounts, draft.state.money
-        movements, book, user_data, metadata = action.transfer
-        stamped = new(Transfer, (movements, book, user_data, stamp(metadata, command_id, step)))
-        debits = net_debits(movements, money)
-        transfer_id = yield from spend(
-            draft,
-            Spending(
-                debits,
-                lambda funds: resolve_debits(stamped, debits, accounts, funds, money),
-                book,
-                command_id,
-                step,
-            ),
-        )
-        return new(Outcome, (command_id, transfer_id, None, False, None))
+        transfer_id = yield from spend(draft, spending_of(action.transfer, action.command_id, step, draft))
+        return new(Outcome, (action.command_id, transfer_id, None, False, None, None))
+
+
+def spending_of(
+    transfer: Transfer, command_id: str, step: str | None, draft: Draft, captured: Hold | None = None
+) -> Spending:
+    """A capture never fails for want of funds, so in one any payer may go short."""
+    accounts, money, is_capture = draft.state.accounts, draft.state.money, captured is not None
+    movements, book, user_data, metadata = transfer
+    stamped = new(Transfer, (movements, book, user_data, stamp(metadata, command_id, step)))
+    debits = net_debits(movements, money)
+    return Spending(
+        debits,
+        lambda funds: resolve_debits(stamped, debits, accounts, funds, money, is_capture),
+        book,
+        command_id,
+        step,
+        is_capture,
+        captured,
+    )
 
 
 def foresee_transfer(transfer: Transfer, needs: Needs) -> None:
@@ -79,18 +82,9 @@ def foresee_transfer(transfer: Transfer, needs: Needs) -> None:
             needs.debits.append(debit)
 
 
-def encode_transfer(transfer: Transfer) -> bytes:
-    movements, book, user_data, metadata = transfer
-    encoded = [U32.pack(len(movements))]
-    for payer, payee, asset, amount in movements:
-        encoded.append(_MOVEMENT.pack(payer, payee, asset, amount.to_bytes(16, signed=True)))
-    encoded.append(encode_tail(book, user_data, metadata))
-    return b"".join(encoded)
-
-
-def read_transfer(reader: Reader) -> Transfer:
-    def read_movement() -> Movement:
-        payer, payee, asset, amount = reader.unpack(_MOVEMENT)
-        return Movement(payer, payee, asset, int.from_bytes(amount, signed=True))
-
-    return Transfer(reader.many(read_movement), *reader.tail())
+def foresee_parties(transfer: Transfer, needs: Needs) -> None:
+    """Like `foresee_transfer`, for a command that spends no posting."""
+    needs.books[transfer.book] = None
+    for payer, payee, asset, _ in transfer.movements:
+        needs.accounts.update((payer, payee))
+        needs.balances.update(((payer, asset), (payee, asset)))

@@ -17,15 +17,14 @@ from typing import Final
 from kuatia_core.canonical import U32, encode_sized
 from kuatia_core.decoding import Reader
 from kuatia_core.errors import EmptyTransfer, PostingNotReversible, Rejection, step_error_from_json
-from kuatia_core.handlers.commit import encode_transfer, read_transfer
 from kuatia_core.handlers.reverse import Reverse, ReverseMode
-from kuatia_core.ids import EnvelopeId, PostingId
+from kuatia_core.ids import EnvelopeId
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, answer_part, register
 from kuatia_core.planning.keys import reversal_key, step_key
 from kuatia_core.planning.requests import Request
-from kuatia_core.transfers import Transfer
+from kuatia_core.transfers import Transfer, encode_transfer
 
 DECISION_STEP: Final = "decision"
 _WAYS_BACK = ((ReverseMode.EXACT, "undo"), (ReverseMode.VALUE, "refund"))
@@ -118,7 +117,7 @@ def undo(action: Undo, draft: Draft, attempt: str | None = None) -> Deciding[Out
         return Outcome(saga_id, last, duplicate=True)
     for mode, name in _WAYS_BACK:
         step = f"{action.index}.{name}" + (f".{reversals}" if reversals else "")
-        if _is_new(last, draft):
+        if draft.state.is_new(last):
             draft.state.outcomes.setdefault(step_key(saga_id, step), None)
         if attempt and (yield from draft.outcome(step_key(saga_id, step), saga_id)):
             step += "." + attempt.rpartition(".")[2]  # a new key is safe: a transfer is reversed only once
@@ -133,7 +132,7 @@ def last_reversal(transfer_id: EnvelopeId, draft: Draft) -> Deciding[tuple[Envel
     reversals = 0
     while True:
         key = reversal_key(transfer_id)
-        if _is_new(transfer_id, draft):
+        if draft.state.is_new(transfer_id):
             draft.state.outcomes.setdefault(key, None)
         reversal = yield from draft.outcome(key, "")
         if reversal is None or reversal.transfer_id is None:
@@ -141,14 +140,9 @@ def last_reversal(transfer_id: EnvelopeId, draft: Draft) -> Deciding[tuple[Envel
         transfer_id, reversals = reversal.transfer_id, reversals + 1
 
 
-def _is_new(transfer_id: EnvelopeId, draft: Draft) -> bool:
-    """Nobody else can have tried to reverse what this batch has made, so there is nothing to read."""
-    return PostingId(transfer_id, 0) in draft.state.made
-
-
 def encode_steps(steps: tuple[Transfer, ...]) -> bytes:
     return U32.pack(len(steps)) + b"".join(map(encode_transfer, steps))
 
 
 def read_steps(reader: Reader) -> tuple[Transfer, ...]:
-    return reader.many(lambda: read_transfer(reader))
+    return reader.many(reader.transfer)

@@ -6,20 +6,30 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from kuatia_core.accounts import Account, AccountHead
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
-from kuatia_core.errors import AccountNotFound, BookNotFound, OverdraftExceeded, Overflow, Rejection
-from kuatia_core.events import EventType, NewEvent
+from kuatia_core.errors import (
+    AccountNotFound,
+    BookNotFound,
+    InvariantBroken,
+    OverdraftExceeded,
+    Overflow,
+    Rejection,
+)
+from kuatia_core.events import Delta, EventType, NewEvent
+from kuatia_core.holds import Hold, held_changes
 from kuatia_core.ids import DEFAULT_BOOK, AccountId, BookId, EnvelopeId, PostingId, ReservationId
 from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.availability import check_available
 from kuatia_core.planning.grounds import Grounds
-from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.needs import Needs, bulk_of
 from kuatia_core.planning.working_set import WorkingSet
-from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
+from kuatia_core.planning.writes import HoldWrite, NewTransfer, StoredOutcome, StoredRefund, Writes
 from kuatia_core.postings import NewPosting, Posting
 from kuatia_core.tuples import new
 from kuatia_core.validation import Plan, PlanInput, validate_and_plan
 
 _T = TypeVar("_T")
 _TRANSFER_COMMITTED = EventType.TRANSFER_COMMITTED
+_BYTES_PER_WORK = 32
 
 
 class Later(NamedTuple):
@@ -45,12 +55,13 @@ class Draft:
         """How many parts of one command a batch may decide."""
         self.outcomes_before = 0
         """How many outcomes had been written when the current command began."""
+        self._successes = 0
         self.refusals: dict[tuple[bytes, int], Rejection] = {}
         """By fingerprint and `changes`: asked the same again with nothing changed, the answer is the same."""
 
     @property
     def changes(self) -> int:
-        return len(self.writes.events) + len(self.writes.books)
+        return len(self.writes.events) + self._successes
 
     def read(self, needs: Needs) -> Deciding[None]:
         while lacking := self.state.lacking(needs):
@@ -60,6 +71,26 @@ class Draft:
         if (head := self.state.accounts.get(account)) is None:
             raise AccountNotFound(account)
         return head
+
+    def whole_account(self, account: AccountId) -> Account:
+        head, whole = self.account(account), self.state.whole_accounts[account]
+        if whole is None:
+            raise InvariantBroken(f"version {head.version} of account {head.id} is not stored")
+        self.work += bulk_of(whole) // _BYTES_PER_WORK  # each version stores the metadata again
+        return whole
+
+    def hold(self, hold_id: str) -> Hold | None:
+        hold = self.state.holds[hold_id]
+        self.work += (
+            bulk_of(hold) // _BYTES_PER_WORK
+        )  # a capture goes through its legs, and copies its metadata
+        self.grounds.facts.hold_versions.setdefault(hold_id, hold.version if hold else 0)
+        return hold
+
+    def last_refund(self, transfer_id: EnvelopeId) -> StoredRefund | None:
+        refund = self.state.refunds[transfer_id]
+        self.grounds.facts.refund_counts.setdefault(transfer_id, refund.number if refund else 0)
+        return refund
 
     def load_book(self, book: BookId) -> Deciding[None]:
         if book not in self.state.books:
@@ -105,37 +136,69 @@ class Draft:
                 new(PlanInput, (envelope, postings, state.accounts, state.balances, book, state.money))
             )
         except OverdraftExceeded as passed:
-            self.grounds.floor_is_passed(passed)
-            raise
+            raise self.grounds.floor_is_passed(passed.account, passed.asset, passed.projected) from None
         except Overflow:
             touched: list[Posting | NewPosting] = [*map(postings.__getitem__, envelope.consumes)]
             touched += envelope.creates
             self.grounds.balances_are_exact({(each.owner, each.asset) for each in touched})
             raise
 
-    def apply(self, envelope: Envelope) -> EnvelopeId:
-        """The one way in which an envelope becomes a transfer."""
+    def apply(self, envelope: Envelope, captured: Hold | None = None) -> EnvelopeId:
+        """The one way in which an envelope becomes a transfer. A capture brings its hold's next version."""
         plan = self.validate(envelope, self.state.postings)
-        self.state.apply(envelope, plan)
         transfer_id, _, _, deltas, canonical_bytes = plan
+        if captured is not None:  # it pays what was set aside, so no less is available afterwards
+            of_hold: tuple[object, ...] = captured.id, self._put_hold(captured, None), captured.version
+        else:
+            of_hold = None, (), None
+            if self.state.held:
+                check_available(self.state, self.grounds, deltas)
+        self.state.apply(envelope, plan)
         self.writes.transfers.append(new(NewTransfer, (transfer_id, canonical_bytes, envelope.book, deltas)))
-        self.writes.events.append(new(NewEvent, (_TRANSFER_COMMITTED, transfer_id, deltas, None, None)))
+        event = _TRANSFER_COMMITTED, transfer_id, deltas, None, None, *of_hold
+        self.writes.events.append(new(NewEvent, event))
         return transfer_id
 
     def append_version(self, account: Account, event: EventType) -> None:
+        if (before := self.state.accounts.get(account.id)) and before.policy != account.policy:
+            self.grounds.note_floor_change(len(self.writes.events), before)
         self.state.accounts[account.id] = AccountHead.of(account)
         self.state.whole_accounts[account.id] = account
         self.writes.accounts.append(account)
         self.writes.events.append(NewEvent(event, account=account.id, version=account.version))
+
+    def change_hold(self, hold: Hold, event: EventType, expires_in_s: int | None = None) -> None:
+        """Store the hold's next version, in which nothing is paid."""
+        held_deltas = self._put_hold(hold, expires_in_s)
+        row = event, None, (), hold.account, None, hold.id, held_deltas, hold.version
+        self.writes.events.append(new(NewEvent, row))
+
+    def _put_hold(self, hold: Hold, expires_in_s: int | None) -> tuple[Delta, ...]:
+        state, writes = self.state, self.writes
+        held_deltas = held_changes(None if hold.version == 1 else state.holds[hold.id], hold)
+        for account, asset, amount in held_deltas:
+            state.held[account, asset] = state.held.get((account, asset), 0) + amount
+        _, stored_version, earlier_s = writes.holds.get(hold.id) or (hold, hold.version - 1, None)
+        writes.holds[hold.id] = new(HoldWrite, (hold, stored_version, expires_in_s or earlier_s))
+        state.holds[hold.id] = hold
+        self.work += len(hold.remaining)
+        return held_deltas
+
+    def add_refund(self, refund: StoredRefund) -> None:
+        self.state.refunds[refund.transfer_id] = refund
+        self.writes.refunds.append(refund)
 
     def add_book(self, book: Book) -> None:
         self.state.books[book.id] = book
         self.writes.books.append(book)
 
     def remember(self, key: str, fingerprint: bytes, outcome: Outcome, running: bool = False) -> None:
-        _, transfer_id, error, _, transfer_ids = outcome
+        _, transfer_id, error, _, transfer_ids, amount = outcome
         if error is not None:
             self.grounds.note_rejection(key, error)
-        row = key, fingerprint, transfer_id, transfer_ids, None if error is None else error.to_json(), running
+        elif not running:
+            self._successes += 1
+        told = None if error is None else error.to_json()
+        row = key, fingerprint, transfer_id, transfer_ids, told, running, amount
         self.state.outcomes[key] = stored = new(StoredOutcome, row)
         self.writes.outcomes.append(stored)

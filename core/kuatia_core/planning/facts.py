@@ -1,8 +1,8 @@
 """What a plan relies on. A plan is made with no lock, so a store checks these before it commits.
 
 Each fact is as weak as the decision allows: "at least 100" survives a credit, and "exactly 250" does not.
-Beside these, every key, transfer, account and book that the batch writes must be new, and it must hold
-every posting that it spends.
+Beside these, every key, transfer, account and book that the batch writes must be new, each hold that it
+writes must be at the version that it read, and it must have reserved every posting that it spends.
 """
 
 import json
@@ -18,11 +18,19 @@ FIGURE: Final = "<figure>"
 
 
 class Bounds(NamedTuple):
-    """A balance as the plan read it, and the least and the most that it may be instead."""
+    """A balance as the plan read it, the least that may be available of it, and the most that it may be."""
 
     seen: Cent
     least: Cent
     most: Cent
+
+
+class HeldBounds(NamedTuple):
+    """The least and the most that may be held of a balance, and what the batch adds to that."""
+
+    least: Cent
+    most: Cent
+    change: Cent
 
 
 class Tally(NamedTuple):
@@ -69,3 +77,13 @@ class Facts:
     emptied_accounts: set[AccountId] = field(default_factory=set)
     """They hold no live posting but those that the batch spends."""
     quotes: list[Quote] = field(default_factory=list)
+    held: dict[Holding, HeldBounds] = field(default_factory=dict)
+    """Has every held amount that the batch changes. Each is among `balances` too."""
+    hold_versions: dict[str, int] = field(default_factory=dict)
+    """Of the holds that the batch looked at and does not write. Zero if one does not exist."""
+    open_holds: set[str] = field(default_factory=set)
+    unheld_accounts: set[AccountId] = field(default_factory=set)
+    """They are party to no open hold but those that the batch ends."""
+    refund_counts: dict[EnvelopeId, int] = field(default_factory=dict)
+    asset_counts: dict[AccountId, int] = field(default_factory=dict)
+    """In how many assets the account has a balance."""

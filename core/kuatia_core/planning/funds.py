@@ -1,23 +1,24 @@
 """Chooses the postings that pay for an envelope's debits."""
 
-from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from kuatia_core.accounts import PolicyKind
 from kuatia_core.attachments import stamp
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InsufficientFunds, Overflow, Rejection
+from kuatia_core.holds import Hold
 from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.limits import POSTINGS_MAX
 from kuatia_core.money import Cent
+from kuatia_core.planning.availability import check_available, check_floorless_payers
 from kuatia_core.planning.draft import Deciding, Draft, Later
 from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.postings import Posting
-from kuatia_core.resolution import Funds, merge
+from kuatia_core.resolution import PostingSource, merge
 
 _FEW = 32
 _GROWTH = 8
@@ -33,10 +34,14 @@ class Spending:
 
     debits: Mapping[Holding, Cent]
     """What each balance pays. Only the positive ones count."""
-    resolve: Callable[[Funds], Envelope]
+    resolve: Callable[[PostingSource], Envelope]
     book: BookId
     command_id: str
     step: str | None
+    anyone_borrows: bool = False
+    """Whether system and external accounts may go short."""
+    captured: Hold | None = None
+    """For a capture, the hold as it will be afterwards."""
 
 
 def next_limit(limit: int) -> int:
@@ -51,14 +56,34 @@ def spend(draft: Draft, spending: Spending, offered: _Chosen | None = None) -> D
     """
     if spending.book not in draft.state.books:
         yield from draft.load_book(spending.book)
+    if not spending.anyone_borrows:
+        check_floorless_payers(draft.state, draft.grounds, spending.debits)
     chosen = offered or _choose_few(draft.state, spending.debits)
     if chosen is None or _is_short(draft.state, spending.debits):
         chosen = yield from _choose_many(draft, spending)
     try:
-        return draft.apply(spending.resolve(lambda account, asset, _: chosen[account, asset]))
+        envelope = spending.resolve(lambda account, asset, _: chosen[account, asset])
+        return draft.apply(envelope, spending.captured)
     except Rejection as rejection:
-        _note_grounds(draft, rejection, chosen)
-        raise
+        raise _with_grounds(draft, rejection, chosen) from None
+
+
+def rehearse(draft: Draft, spending: Spending) -> Deciding[None]:
+    """Raise what `spend` would, and spend nothing. Its accounts and balances must be loaded."""
+    state, debits = draft.state, sorted(debit for debit in spending.debits.items() if debit[1] > 0)
+    if spending.book not in state.books:
+        yield from draft.load_book(spending.book)
+    check_floorless_payers(state, draft.grounds, spending.debits)
+    limits = {holding: _means_without_postings(state, holding, amount) for holding, amount in debits}
+    for holding, amount in debits:
+        if limits[holding] is None and (spare := state.available(holding) - amount) >= 0:
+            draft.grounds.available_falls_at_most(holding, spare)  # its postings come to its balance at least
+            limits[holding] = amount
+    if by_postings := {holding: amount for holding, amount in debits if limits[holding] is None}:
+        chosen = yield from _choose_many(draft, replace(spending, debits=by_postings), rehearsed=True)
+        draft.grounds.postings_are_as_read([posting.id for pile in chosen.values() for posting in pile])
+        limits |= {holding: sum(posting.value for posting in pile) for holding, pile in chosen.items()}
+    _try_with_stand_ins(draft, spending, {holding: min(limits[holding] or 0, n) for holding, n in debits})
 
 
 def merge_postings(
@@ -103,11 +128,10 @@ def _has_no_debts(state: WorkingSet, account: AccountId) -> bool:
     return payer is None or payer.policy.kind is PolicyKind.NO_OVERDRAFT
 
 
-def _choose_many(draft: Draft, spending: Spending) -> Deciding[_Chosen]:
+def _choose_many(draft: Draft, spending: Spending, rehearsed: bool = False) -> Deciding[_Chosen]:
     state, debits = draft.state, sorted(debit for debit in spending.debits.items() if debit[1] > 0)
-    rehearsed = False
     while True:
-        rehearsed = rehearsed or _rehearse(draft, spending, debits)
+        rehearsed = rehearsed or _rehearse_if_known(draft, spending, debits)
         chosen: _Chosen = {}
         lacking, count, asked = Needs(), 0, 0
         for holding, amount in debits:  # one read for many payers: a read for each would be quadratic
@@ -132,42 +156,56 @@ def _choose_many(draft: Draft, spending: Spending) -> Deciding[_Chosen]:
         yield lacking
 
 
-def _rehearse(draft: Draft, spending: Spending, debits: Sequence[tuple[Holding, Cent]]) -> bool:
-    """Try the envelope with one made-up posting for each payer, if it is known what each can pay.
+def _means_without_postings(state: WorkingSet, holding: Holding, amount: Cent) -> Cent | None:
+    """How much of `amount` the payer's postings can be taken to cover, unless only they can tell."""
+    if _has_no_debts(state, holding[0]):
+        return state.balances[holding]
+    return amount if state.accounts[holding[0]].policy.borrows else None
+
+
+def _rehearse_if_known(draft: Draft, spending: Spending, debits: Sequence[tuple[Holding, Cent]]) -> bool:
+    """Try the envelope before its postings are gathered, if it is known what each payer can pay.
 
     So a payment that is bound to be refused costs the same however many postings its payer has.
     """
-    state = draft.state
-    chosen: _Chosen = {}
-    for index, (holding, amount) in enumerate(debits):
-        purse = state.purses.get(holding)
-        if _has_no_debts(state, holding[0]):
-            held = state.balances[holding]
-        elif purse is not None and (purse.total >= amount or purse.unseen_max <= 0):
-            held = purse.total
-        else:
-            return False
-        stand_in = Posting(PostingId(_NO_TRANSFER, index), *holding, min(held, amount))
-        chosen[holding] = [stand_in] if held > 0 else []
-    postings = {posting.id: posting for each in chosen.values() for posting in each}
-    try:
-        with suppress(Overflow):  # only the real postings can tell
-            envelope = spending.resolve(lambda account, asset, _: chosen[account, asset])
-            draft.validate(envelope, ChainMap(postings, state.postings))
-    except Rejection as rejection:
-        _note_grounds(draft, rejection, {})
-        raise
+    state, covered = draft.state, {}
+    for holding, amount in debits:
+        if (means := _means_without_postings(state, holding, amount)) is None:
+            purse = state.purses.get(holding)
+            if purse is None or (purse.total < amount and purse.unseen_max > 0):
+                return False
+            means = purse.total
+        covered[holding] = min(means, amount)
+    with suppress(Overflow):  # only the real postings can tell
+        _try_with_stand_ins(draft, spending, covered)
     return True
 
 
-def _note_grounds(draft: Draft, rejection: Rejection, chosen: _Chosen) -> None:
+def _try_with_stand_ins(draft: Draft, spending: Spending, covered: Mapping[Holding, Cent]) -> None:
+    """Validate the envelope with one made-up posting for each payer."""
+    chosen = {
+        holding: [Posting(PostingId(_NO_TRANSFER, index), *holding, value)] if value > 0 else []
+        for index, (holding, value) in enumerate(covered.items())
+    }
+    postings = {posting.id: posting for each in chosen.values() for posting in each}
+    try:
+        plan = draft.validate(spending.resolve(lambda account, asset, _: chosen[account, asset]), postings)
+        if spending.captured is None:
+            check_available(draft.state, draft.grounds, plan.deltas)
+    except Rejection as rejection:
+        raise _with_grounds(draft, rejection, {}) from None
+
+
+def _with_grounds(draft: Draft, rejection: Rejection, chosen: _Chosen) -> Rejection:
     """A rejection is for ever, so the store must be able to tell that its grounds still hold."""
     state, grounds = draft.state, draft.grounds
+    if grounds.is_quoted(rejection):
+        return rejection
     if isinstance(rejection, InsufficientFunds) and rejection.account is not None:
         holding = rejection.account, rejection.asset
         if _has_no_debts(state, rejection.account) and rejection.available == state.balances[holding]:
-            grounds.balance_is_short(rejection, holding)
-        else:
-            grounds.purse_is_whole(holding, least_value=1)
+            return grounds.balance_is_short(holding, rejection.requested)
+        grounds.purse_is_whole(holding, least_value=1)
     elif isinstance(rejection, Overflow):
         grounds.postings_are_as_read([posting.id for postings in chosen.values() for posting in postings])
+    return rejection

@@ -5,14 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from kuatia_core.accounts import AccountHead
 from kuatia_core.errors import InsufficientFunds, OverdraftExceeded, Rejection
-from kuatia_core.ids import Holding, PostingId
+from kuatia_core.ids import AccountId, AssetId, Holding, PostingId
 from kuatia_core.money import Cent
-from kuatia_core.planning.facts import FIGURE, Bounds, Facts, Quote, Tally
+from kuatia_core.planning.bounds import held_bounds, revise_bounds, transfer_bounds
+from kuatia_core.planning.facts import FIGURE, Bounds, Facts, HeldBounds, Quote, Tally
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.planning.writes import Writes
 from kuatia_core.postings import INACTIVE, Posting
-from kuatia_core.tuples import new
 
 
 class Grounds:
@@ -24,18 +25,47 @@ class Grounds:
         """By key, the batch's rejections that tell a balance."""
         self._state = state
         self._drift_limits: list[tuple[Holding, Cent, Cent]] = []
+        self._spares: list[tuple[Holding, Cent]] = []
+        self._not_more_held: set[Holding] = set()
+        self._earlier_heads: dict[int, AccountHead] = {}
         self._figures: dict[Rejection, tuple[Holding, str]] = {}
         self._tallied: dict[tuple[Holding, Cent, int], Sequence[Posting]] = {}
 
     def balances_are_exact(self, holdings: Iterable[Holding]) -> None:
         self._drift_limits += [(holding, 0, 0) for holding in holdings]
 
-    def balance_is_short(self, short: InsufficientFunds, holding: Holding) -> None:
-        """For a payer whose balance is all that it can spend."""
-        self._quote(short, holding, "available", short.requested)
+    def available_falls_at_most(self, holding: Holding, spare: Cent) -> None:
+        self._spares.append((holding, spare))
 
-    def floor_is_passed(self, passed: OverdraftExceeded) -> None:
+    def available_rises_at_most(self, holding: Holding, room: Cent) -> None:
+        self._drift_limits.append((holding, self._state.money.min - self._state.available(holding), room))
+
+    def held_does_not_grow(self, holding: Holding) -> None:
+        self._not_more_held.add(holding)
+
+    def balance_is_short(self, holding: Holding, requested: Cent) -> InsufficientFunds:
+        """For a payer whose balance is all that it could spend even if nothing were held."""
+        return self._short(holding, requested, below=requested - self._state.held.get(holding, 0))
+
+    def too_little_is_available(self, holding: Holding, requested: Cent) -> InsufficientFunds:
+        return self._short(holding, requested, below=requested)
+
+    def floor_is_passed(self, account: AccountId, asset: AssetId, balance_after: Cent) -> OverdraftExceeded:
+        floor, held = (
+            self._state.accounts[account].policy.floor or 0,
+            self._state.held.get((account, asset), 0),
+        )
+        return self.is_below(OverdraftExceeded(account, asset, floor, balance_after - held))
+
+    def is_below(self, passed: OverdraftExceeded) -> OverdraftExceeded:
         self._quote(passed, (passed.account, passed.asset), "projected", passed.floor)
+        return passed
+
+    def is_quoted(self, rejection: Rejection) -> bool:
+        return rejection in self._figures
+
+    def note_floor_change(self, event_place: int, before: AccountHead) -> None:
+        self._earlier_heads[event_place] = before
 
     def figure_is_exact(self, rejection: Rejection) -> None:
         """For a rejection that is told inside another, where a store could not correct it."""
@@ -62,7 +92,9 @@ class Grounds:
         """Leaves out what the batch itself changes: its writes and its reservation vouch for that."""
         facts, state = self.facts, self._state
         facts.versions = state.stored_versions
-        facts.balances = self._bounds(writes)
+        self._conclude_balances(writes)
+        facts.hold_versions = {id: at for id, at in facts.hold_versions.items() if id not in writes.holds}
+        facts.open_holds = facts.open_holds.difference(writes.holds)
         facts.free_keys = {key for key in facts.free_keys if state.outcomes[key] is None}
         facts.absent_transfers = {id for id in facts.absent_transfers if state.transfers[id] is None}
         facts.absent_postings = facts.absent_postings.difference(state.made)
@@ -74,41 +106,45 @@ class Grounds:
             facts.quotes.append(Quote(key, holding, getattr(rejection, name), template))
         return facts
 
+    def _short(self, holding: Holding, requested: Cent, below: Cent) -> InsufficientFunds:
+        state = self._state
+        short = InsufficientFunds(
+            *holding, state.available(holding), requested, state.held.get(holding) or None
+        )
+        self._quote(short, holding, "available", below)
+        return short
+
     def _quote(self, rejection: Rejection, holding: Holding, name: str, below: Cent) -> None:
         figure = getattr(rejection, name)
         self._figures[rejection] = holding, name
-        self._drift_limits.append((holding, self._state.money.min - figure, below - 1 - figure))
+        down = min(0, self._state.money.min - figure)  # less what is held, the figure can be below the range
+        self._drift_limits.append((holding, down, below - 1 - figure))
 
-    def _bounds(self, writes: Writes) -> dict[Holding, Bounds]:
-        """Whatever others have added to a balance, each transfer must keep its floor and the money range."""
-        state = self._state
-        stored, accounts, least, most = (
-            state.stored_balances,
-            state.accounts,
-            state.money.min,
-            state.money.max,
-        )
-        courses: dict[Holding, list[Cent]] = {}  # what the batch has added: by now, at the least, at the most
-        for transfer in writes.transfers:
-            for account, asset, amount in transfer.deltas:
-                if (course := courses.get((account, asset))) is None:
-                    courses[account, asset] = [amount, amount, amount]
-                    continue
-                course[0] = added = course[0] + amount
-                if added < course[1]:
-                    course[1] = added
-                elif added > course[2]:
-                    course[2] = added
-        bounds = {}
-        for holding, (_, lowest, highest) in courses.items():
-            floor = accounts[holding[0]].policy.floor
-            low = (least if floor is None else floor) - lowest
-            limits = stored[holding], low if low > least else least, most - highest if highest > 0 else most
-            bounds[holding] = new(Bounds, limits)
+    def _conclude_balances(self, writes: Writes) -> None:
+        facts, state, (least, most) = self.facts, self._state, (self._state.money.min, self._state.money.max)
+        facts.balances = bounds = transfer_bounds(state, writes)
+        facts.held = held = held_bounds(state, writes.events) if writes.holds else {}
+        if held or self._earlier_heads:
+            revise_bounds(bounds, state, writes.events, held, self._earlier_heads)
+
+        def narrow(holding: Holding, down: Cent | None, up: Cent | None) -> None:
+            seen, low, high = bounds.get(holding) or (state.stored_balances[holding], least, most)
+            if down is not None:
+                low = max(low, seen - state.stored_held.get(holding, 0) + down)
+            bounds[holding] = Bounds(seen, low, high if up is None else min(high, seen + up))
+
+        def narrow_held(holding: Holding, *, may_shrink: bool) -> None:
+            seen, (low, high, change) = state.stored_held.get(holding, 0), held.get(holding, (0, most, 0))
+            held[holding] = HeldBounds(low if may_shrink else seen, min(high, seen), change)
+
+        for holding, spare in self._spares:
+            narrow(holding, -spare, None)
+        for holding in self._not_more_held:
+            narrow(holding, None, None)
+            narrow_held(holding, may_shrink=True)
         for holding, down, up in self._drift_limits:
-            seen, low, high = bounds.get(holding) or (stored[holding], least, most)
-            bounds[holding] = Bounds(seen, max(low, seen + down), min(high, seen + up))
-        return bounds
+            narrow(holding, down, up)
+            narrow_held(holding, may_shrink=False)
 
     def _tallies(self, writes: Writes) -> list[Tally]:
         inputs: defaultdict[Holding, list[Cent]] = defaultdict(list)

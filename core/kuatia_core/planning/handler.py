@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any, ClassVar, Final, TypeVar
 
-from kuatia_core.errors import CommandIdReused, Rejection
+from kuatia_core.errors import CommandIdReused, InvalidCommand, Rejection
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft, Later
@@ -27,7 +27,7 @@ class Handler(Encoding[A]):
     def foresee(self, action: A, state: WorkingSet, needs: Needs) -> bool:
         """Add what the decision will read, so that the whole batch reads it at once.
 
-        Return `True` if that depends on what is loaded. It is then asked again after each read, and
+        Return `True` if that depends on what is not loaded yet. It is then asked again after each read, and
         before `decide`. Otherwise `decide` finds it all loaded, but for books and transfers.
         """
         return False
@@ -51,6 +51,8 @@ class Handler(Encoding[A]):
             try:
                 decision = self.decide(action, step, draft)  # type: ignore[arg-type]
                 outcome = decision if isinstance(decision, tuple) else (yield from decision)
+            except InvalidCommand as invalid:  # like any other, it leaves the id free
+                return Outcome(action.command_id, error=InvalidCommand(invalid.field, invalid.reason))
             except Rejection as rejection:
                 rejection.__traceback__ = rejection.__context__ = None  # or they would keep the batch alive
                 draft.refusals[fingerprint, draft.changes] = rejection

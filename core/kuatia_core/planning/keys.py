@@ -20,6 +20,12 @@ def reversal_key(transfer_id: EnvelopeId) -> str:
     return f"{SEPARATOR}reversal:{transfer_id.hex()}"
 
 
+def reversed_by(key: str) -> EnvelopeId | None:
+    """The transfer whose `reversal_key` this is, if it is one."""
+    prefix = reversal_key(b"")
+    return bytes.fromhex(key.removeprefix(prefix)) if key.startswith(prefix) else None
+
+
 def unpinned_key(id_as_sent: EnvelopeId) -> str:
     """Its outcome names the transfer that this envelope became when it was pinned."""
     return f"{SEPARATOR}unpinned:{id_as_sent.hex()}"

@@ -37,6 +37,8 @@ class Overlay:
         state, writes = self._state, self._writes
         found.outcomes |= {row.key: row for row in writes.outcomes if row.key in needs.outcomes}
         found.balances |= _among(needs.balances, state.balances)
+        if state.held:
+            found.held |= _among(needs.balances, state.held)
         found.postings |= {
             id: state.postings[id] for id in needs.postings if id in state.made or id in state.spent
         }
@@ -46,6 +48,8 @@ class Overlay:
         found.accounts |= _among(needs.accounts.intersection(changed), state.accounts)
         found.whole_accounts |= _among(found.whole_accounts, changed)
         found.books |= _among(found.books, {book.id: book for book in writes.books})
+        found.holds |= {id: writes.holds[id].hold for id in found.holds if id in writes.holds}
+        found.refunds |= {row.transfer_id: row for row in writes.refunds if row.transfer_id in needs.refunds}
         found.transfers |= {
             id: made
             for id, read in found.transfers.items()

@@ -14,7 +14,7 @@ from kuatia_core.planning.requests import Request
 from kuatia_core.planning.working_set import POSTINGS_IN_MEMORY_MAX, WorkingSet
 
 _CONTENT_BYTES_MAX = 1024 * 1024
-_READS_AHEAD_MAX = 3  # a reversal reveals its postings, and they their owners
+_READS_AHEAD_MAX = 4  # a refund's `of` reveals a transfer, that its postings, and they their owners
 _WORK_OF_A_READ = 500
 _WORK_PER_TURN = 100
 
@@ -84,22 +84,33 @@ def _read_ahead(requests: Sequence[Request], state: WorkingSet) -> Generator[Nee
     needs = Needs(outcomes={request.key for request in requests})
     unsettled = [each for each in requests if HANDLERS[type(each.action)].foresee(each.action, state, needs)]
     owed: dict[Holding, Cent] = {}
-    for reads in range(_READS_AHEAD_MAX):
-        if reads < 2:  # by the third read, a handler only repeats its debits
-            _ask_for_postings(needs, owed, state)
+    complete: set[bytes] = set()  # the fingerprints of those for which `needs` is the last read
+    for _ in range(_READS_AHEAD_MAX):
+        _ask_for_postings(needs, owed, state)
         if state.is_full_of_bulk:  # the commands whose bulk did fit still need their postings
-            needs.books, needs.transfers, needs.whole_accounts = {}, {}, {}
-        if not (lacking := state.lacking(needs)) or not state.has_room_for(lacking):
+            needs.books, needs.transfers, needs.whole_accounts, needs.holds = {}, {}, {}, {}
+        if lacking := state.lacking(needs):
+            if not state.has_room_for(lacking):
+                break
+            yield lacking
+        unsettled = [each for each in unsettled if each.fingerprint not in complete]
+        if not lacking:
             break
-        yield lacking
         needs = Needs()
-        # Thousands of commands may name one wide transfer. Asking for one of them is enough.
-        distinct = {each.fingerprint: each for each in unsettled if state.outcomes[each.key] is None}
-        for request in distinct.values():
-            if _size(needs) < POSTINGS_IN_MEMORY_MAX // 2:
-                HANDLERS[type(request.action)].foresee(request.action, state, needs)
+        complete = _foresee_again(unsettled, state, needs)
         _ask_for_more_postings(needs, owed, state)
     return {request.key for request in unsettled}
+
+
+def _foresee_again(requests: Sequence[Request], state: WorkingSet, needs: Needs) -> set[bytes]:
+    """Thousands of commands may name one wide transfer. Asking for one of them is enough."""
+    distinct = {each.fingerprint: each.action for each in requests if state.outcomes[each.key] is None}
+    return {
+        fingerprint
+        for fingerprint, action in distinct.items()
+        if _size(needs) < POSTINGS_IN_MEMORY_MAX // 2
+        and not HANDLERS[type(action)].foresee(action, state, needs)
+    }
 
 
 def _ask_for_postings(needs: Needs, owed: dict[Holding, Cent], state: WorkingSet) -> None:

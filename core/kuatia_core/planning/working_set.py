@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from kuatia_core.accounts import Account, AccountHead
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
-from kuatia_core.ids import AccountId, BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.holds import Hold
+from kuatia_core.ids import AccountId, AssetId, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.planning.needs import BULK_BYTES_MAX, Found, Needs, bulk_of
 from kuatia_core.planning.purse import Purse
-from kuatia_core.planning.writes import StoredOutcome
+from kuatia_core.planning.writes import StoredOutcome, StoredRefund
 from kuatia_core.postings import INACTIVE, Posting
 from kuatia_core.tuples import new
 from kuatia_core.validation import Plan
@@ -33,10 +34,19 @@ class WorkingSet:
         self.purses: dict[Holding, Purse] = {}
         self.samples: dict[AccountId, tuple[Sequence[Posting], int]] = {}
         """Some live postings of each account, and how many were asked for."""
+        self.held: dict[Holding, Cent] = {}
+        """Of each loaded balance. One that is missing is zero."""
+        self.holds: dict[str, Hold | None] = {}
+        self.open_holds: dict[AccountId, tuple[Sequence[str], int]] = {}
+        """Some of each account's stored open holds, and how many were asked for."""
+        self.stored_assets: dict[AccountId, Sequence[AssetId]] = {}
+        self.refunds: dict[EnvelopeId, StoredRefund | None] = {}
+        """The latest refund of each transfer."""
 
         self.stored_versions: dict[AccountId, int] = {}
         """Zero for an account that the store did not hold."""
         self.stored_balances: dict[Holding, Cent] = {}
+        self.stored_held: dict[Holding, Cent] = {}
         self.spent: dict[PostingId, None] = {}  # a set that keeps its order
         self.made: dict[PostingId, Posting] = {}
 
@@ -47,27 +57,49 @@ class WorkingSet:
     def is_full_of_bulk(self) -> bool:
         return self._bulk_bytes >= BULK_BYTES_MAX
 
+    def available(self, holding: Holding) -> Cent:
+        return self.balances[holding] - self.held.get(holding, 0)
+
+    def is_new(self, transfer_id: EnvelopeId) -> bool:
+        """Nobody else can have tried to undo what this batch has made, so there is nothing to read."""
+        return (transfer_id, 0) in self.made
+
     def has_room_for(self, needs: Needs) -> bool:
         """If not, the batch should end rather than read them."""
-        if self.is_full_of_bulk and (needs.books or needs.transfers or needs.whole_accounts):
+        if self.is_full_of_bulk and needs.is_bulky:
             return False
         return len(self.postings) < POSTINGS_IN_MEMORY_MAX
 
     def lacking(self, needs: Needs) -> Needs:
         """The part of `needs` that is not loaded yet."""
-        purses, samples = self.purses, self.samples
-        return Needs(
+        lacking = Needs(
             needs.outcomes.difference(self.outcomes),
             needs.accounts.difference(self.stored_versions),
             needs.balances.difference(self.balances),
-            {id for id in needs.postings if id not in self.postings and id not in self._absent_postings},
-            {key: n for key, n in needs.largest.items() if key not in purses or n > purses[key].limit},
-            {key: n for key, n in needs.samples.items() if key not in samples or n > samples[key][1]},
-            {id: None for id in needs.books if id not in self.books},
-            {id: None for id in needs.transfers if id not in self.transfers},
-            {id: None for id in needs.whole_accounts if id not in self.whole_accounts},
-            BULK_BYTES_MAX - self._bulk_bytes,
+            bulk_bytes=BULK_BYTES_MAX - self._bulk_bytes,
         )
+        # This runs for each reversal, capture and refund, and most kinds are empty.
+        if needs.postings:
+            lacking.postings = needs.postings.difference(self.postings).difference(self._absent_postings)
+        if needs.largest:
+            purses = self.purses
+            lacking.largest = {
+                k: n for k, n in needs.largest.items() if k not in purses or n > purses[k].limit
+            }
+        if needs.samples or needs.open_holds or needs.assets or needs.whole_accounts:
+            lacking.samples = _more_than_sampled(needs.samples, self.samples)
+            lacking.open_holds = _more_than_sampled(needs.open_holds, self.open_holds)
+            lacking.assets = needs.assets.difference(self.stored_assets)
+            lacking.whole_accounts = {
+                id: None for id in needs.whole_accounts if id not in self.whole_accounts
+            }
+        if needs.transfers or needs.refunds:
+            lacking.transfers = {id: None for id in needs.transfers if id not in self.transfers}
+            lacking.refunds = needs.refunds.difference(self.refunds)
+        lacking.books = {id: None for id in needs.books if id not in self.books}
+        if needs.holds:
+            lacking.holds = {id: None for id in needs.holds if id not in self.holds}
+        return lacking
 
     def load(self, needs: Needs, found: Found) -> None:
         self.outcomes |= dict.fromkeys(needs.outcomes)
@@ -78,15 +110,22 @@ class WorkingSet:
         balances = dict.fromkeys(needs.balances, 0) | found.balances
         self.balances |= balances
         self.stored_balances |= balances
+        self.held |= found.held
+        self.stored_held |= found.held
         self._remember(found.postings.values())
         self._absent_postings |= needs.postings.difference(found.postings)
         self._load_purses(needs.largest, found.largest)
         for account, limit in needs.samples.items():
             self.samples[account] = self._remember(found.samples.get(account, ())), limit
+        for account, limit in needs.open_holds.items():
+            self.open_holds[account] = found.open_holds.get(account, ()), limit
+        self.stored_assets |= {account: found.assets.get(account, ()) for account in needs.assets}
+        self.refunds |= dict.fromkeys(needs.refunds) | found.refunds
+        self.holds |= found.holds
         self.books |= found.books
         self.transfers |= found.transfers
         self.whole_accounts |= found.whole_accounts
-        for bulky in (found.books, found.transfers, found.whole_accounts):
+        for bulky in (found.books, found.transfers, found.whole_accounts, found.holds):
             self._bulk_bytes += sum(map(bulk_of, bulky.values()))
 
     def apply(self, envelope: Envelope, plan: Plan) -> None:
@@ -128,3 +167,9 @@ class WorkingSet:
         """The first reading of a posting holds, so that one plan never sees two."""
         known = self.postings
         return [known.setdefault(posting.id, posting) for posting in postings]
+
+
+def _more_than_sampled(
+    limits: Mapping[AccountId, int], sampled: Mapping[AccountId, tuple[object, int]]
+) -> dict[AccountId, int]:
+    return {key: limit for key, limit in limits.items() if key not in sampled or limit > sampled[key][1]}

@@ -7,7 +7,9 @@ from kuatia_core.accounts import Account
 from kuatia_core.books import Book
 from kuatia_core.errors import Rejection, step_error_from_json
 from kuatia_core.events import Delta, NewEvent
+from kuatia_core.holds import Hold
 from kuatia_core.ids import BookId, EnvelopeId, PostingId
+from kuatia_core.money import Cent
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.keys import SEPARATOR
 from kuatia_core.postings import Posting
@@ -32,11 +34,32 @@ class StoredOutcome(NamedTuple):
     error: dict[str, Any] | None = None
     running: bool = False
     """Set on a saga command's own key, which only binds the id. Its result is that of its step `end`."""
+    amount: Cent | None = None
 
     def answer(self, command_id: str, *, duplicate: bool) -> Outcome:
         read = step_error_from_json if SEPARATOR in self.key else Rejection.from_json
         error = None if self.error is None else read(self.error)
-        return Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids)
+        return Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids, self.amount)
+
+
+class HoldWrite(NamedTuple):
+    """A hold as a batch leaves it."""
+
+    hold: Hold
+    stored_version: int
+    """The version that it replaces, or zero."""
+    expires_in_s: int | None
+    """If set, the store counts a new deadline from now. Otherwise the stored deadline stays."""
+
+
+class StoredRefund(NamedTuple):
+    """The refund of a transfer that has this `number`, counted from 1."""
+
+    transfer_id: EnvelopeId
+    number: int
+    refund_id: EnvelopeId
+    remaining: tuple[Cent, ...]
+    """What each balance that gained has still to return, in the order of the transfer's postings."""
 
 
 @dataclass(slots=True)
@@ -52,6 +75,8 @@ class Writes:
     books: list[Book] = field(default_factory=list)
     outcomes: list[StoredOutcome] = field(default_factory=list)
     events: list[NewEvent] = field(default_factory=list)
+    holds: dict[str, HoldWrite] = field(default_factory=dict)
+    refunds: list[StoredRefund] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.outcomes or self.transfers)
+        return bool(self.outcomes or self.transfers or self.holds)

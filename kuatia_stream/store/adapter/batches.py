@@ -7,9 +7,10 @@ from dataclasses import replace
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.needs import Found, Needs
 from kuatia_stream.store.adapter import checking
-from kuatia_stream.store.adapter.reading import read
+from kuatia_stream.store.adapter.reading import balances_and_held, read
 from kuatia_stream.store.adapter.writing import roll_forward, write
 from kuatia_stream.store.batches import BatchStore, Finalized, Reserved, Turn
+from kuatia_stream.store.payments import has_payments, lacks_payments
 from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import Fence, PendingSaga, SagaPhase, StuckCommand
 
@@ -37,6 +38,9 @@ class PrimitiveBatches(BatchStore):
             return Reserved.LOST
 
     async def finalize_batch(self, record: PendingSaga, plan: BatchPlan, turn: Turn) -> Finalized:
+        if (plan.writes.holds or plan.writes.refunds) and not has_payments(self._store):
+            await self.release_batch(record, keep_record=False)
+            raise lacks_payments(self._store)
         async with self._alone(record.fence) as unit:
             await roll_forward(unit)
             result = await _check(unit, record, plan)
@@ -82,9 +86,14 @@ async def _check(unit: UnitOfWork, record: PendingSaga, plan: BatchPlan) -> Fina
         if not await holds(unit, plan):
             return Finalized(kind)
     bounds = plan.facts.balances
-    balances = await unit.get_balances(bounds) if bounds else {}
-    if not all(least <= balances.get(holding, 0) <= most for holding, (_, least, most) in bounds.items()):
-        return Finalized("balances")
+    balances, held = await balances_and_held(unit, bounds) if bounds else ({}, {})
+    for holding, (_, least, most) in bounds.items():
+        if not least + held.get(holding, 0) <= balances.get(holding, 0) <= most:
+            return Finalized("balances")
+    if not all(
+        least <= held.get(holding, 0) <= most for holding, (least, most, _) in plan.facts.held.items()
+    ):
+        return Finalized("held")
     quoted = [quote.holding for quote in plan.facts.quotes]
     return Finalized(None, {holding: balances.get(holding, 0) - bounds[holding].seen for holding in quoted})
 

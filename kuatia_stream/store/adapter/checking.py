@@ -3,9 +3,10 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Final
 
-from kuatia_core import PostingStatus
+from kuatia_core import HoldStatus, PostingStatus
 from kuatia_core.planning.batch import BatchPlan
-from kuatia_stream.store.adapter.reading import sample_postings
+from kuatia_stream.store.adapter.reading import sample_holds, sample_postings
+from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Primitives
 
 
@@ -58,6 +59,43 @@ async def _accounts_are_emptied(store: Primitives, plan: BatchPlan) -> bool:
     return True
 
 
+async def _holds_are_as_read(store: Primitives, plan: BatchPlan) -> bool:
+    versions = plan.facts.hold_versions | {
+        id: write.stored_version for id, write in plan.writes.holds.items()
+    }
+    stored = (
+        {hold.id: hold.version for hold in await payments_of(store).get_holds(versions)} if versions else {}
+    )
+    return all(stored.get(hold_id, 0) == version for hold_id, version in versions.items())
+
+
+async def _holds_are_open(store: Primitives, plan: BatchPlan) -> bool:
+    ids = plan.facts.open_holds
+    found = await payments_of(store).get_holds(ids) if ids else []
+    return sum(hold.status is HoldStatus.OPEN for hold in found) == len(ids)
+
+
+async def _accounts_are_unheld(store: Primitives, plan: BatchPlan) -> bool:
+    written = plan.writes.holds
+    for account in sorted(plan.facts.unheld_accounts):
+        if any(hold_id not in written for hold_id in await sample_holds(store, account, len(written) + 1)):
+            return False
+    return True
+
+
+async def _refunds_are_as_read(store: Primitives, plan: BatchPlan) -> bool:
+    counts = plan.facts.refund_counts
+    lasts = await payments_of(store).get_last_refunds(counts) if counts else []
+    return {last.transfer_id: last.number for last in lasts} == {id: n for id, n in counts.items() if n}
+
+
+async def _assets_are_as_read(store: Primitives, plan: BatchPlan) -> bool:
+    for account, count in plan.facts.asset_counts.items():
+        if len(await store.get_account_balances(account)) != count:
+            return False
+    return True
+
+
 CHECKS: Final[Mapping[str, Callable[[Primitives, BatchPlan], Awaitable[bool]]]] = {
     "free_keys": _keys_are_free,
     "versions": _versions_are_current,
@@ -67,5 +105,10 @@ CHECKS: Final[Mapping[str, Callable[[Primitives, BatchPlan], Awaitable[bool]]]] 
     "live_postings": _postings_are_live,
     "tallies": _tallies_agree,
     "emptied_accounts": _accounts_are_emptied,
+    "hold_versions": _holds_are_as_read,
+    "open_holds": _holds_are_open,
+    "unheld_accounts": _accounts_are_unheld,
+    "refund_counts": _refunds_are_as_read,
+    "asset_counts": _assets_are_as_read,
 }
-"""All but the balances, which finalizing reads in any case."""
+"""All but the balances and what is held of them, which finalizing reads in any case."""

@@ -3,14 +3,17 @@
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import TypeVar
 
-from kuatia_core import Account, AccountId, Book, Envelope, Posting
+from kuatia_core import Account, AccountId, Book, Cent, Envelope, Hold, Posting
+from kuatia_core.ids import Holding
 from kuatia_core.planning.needs import Found, Needs, bulk_of
+from kuatia_stream.store.payments import has_payments, payments_of
 from kuatia_stream.store.protocols import Primitives
+from kuatia_stream.store.records import HoldQuery
 
 _BULKY_PER_READ = 8
 
 _K = TypeVar("_K")
-_B = TypeVar("_B", Book, Envelope, Account)
+_B = TypeVar("_B", Book, Envelope, Account, Hold)
 
 
 async def read(store: Primitives, needs: Needs) -> Found:
@@ -21,13 +24,14 @@ async def read(store: Primitives, needs: Needs) -> Found:
     if needs.accounts:
         found.accounts = {head.id: head for head in await store.get_account_heads(needs.accounts)}
     if needs.balances:
-        found.balances = await store.get_balances(needs.balances)
+        found.balances, found.held = await balances_and_held(store, needs.balances)
     if needs.largest:
         found.largest = await store.get_largest_postings(needs.largest)
     if needs.postings:
         found.postings = {posting.id: posting for posting in await store.get_postings(needs.postings)}
     for account, limit in needs.samples.items():
         found.samples[account] = await sample_postings(store, account, limit)
+    await _read_payments(store, needs, found)
 
     async def books(ids: Collection[int]) -> dict[int, Book]:
         return {book.id: book for book in await store.get_books(ids)}
@@ -42,6 +46,36 @@ async def read(store: Primitives, needs: Needs) -> Found:
     found.transfers = await _read_bulky(transfers, [*needs.transfers], needs.bulk_bytes)
     found.whole_accounts = await _read_bulky(accounts, [*needs.whole_accounts], needs.bulk_bytes)
     return found
+
+
+async def _read_payments(store: Primitives, needs: Needs, found: Found) -> None:
+    payments = payments_of(store)
+    for account, limit in needs.open_holds.items():
+        found.open_holds[account] = await sample_holds(store, account, limit)
+    for account in sorted(needs.assets):
+        found.assets[account] = [*await store.get_account_balances(account)]
+    if needs.refunds:
+        found.refunds = {last.transfer_id: last for last in await payments.get_last_refunds(needs.refunds)}
+
+    async def holds(ids: Collection[str]) -> dict[str, Hold]:
+        return {hold.id: hold for hold in await payments.get_holds(ids)}
+
+    found.holds = await _read_bulky(holds, [*needs.holds], needs.bulk_bytes)
+
+
+async def balances_and_held(
+    store: Primitives, holdings: Collection[Holding]
+) -> tuple[dict[Holding, Cent], dict[Holding, Cent]]:
+    """The balances come from `get_balances`, which a wrapper may have made its own."""
+    balances = await store.get_balances(holdings)
+    funds = await payments_of(store).get_funds(holdings) if has_payments(store) else {}
+    return balances, {holding: each.held for holding, each in funds.items() if each.held}
+
+
+async def sample_holds(store: Primitives, account: AccountId, limit: int) -> list[str]:
+    return [
+        hold.id for _, hold in await payments_of(store).query_holds(HoldQuery(account=account, limit=limit))
+    ]
 
 
 async def sample_postings(store: Primitives, account: AccountId, limit: int) -> list[Posting]:

@@ -2,6 +2,7 @@
 
 from kuatia_core import InvariantBroken, PostingStatus
 from kuatia_core.auto_id import unix_ms
+from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import PendingSaga, SagaPhase
 
@@ -34,6 +35,9 @@ async def write(unit: UnitOfWork, record: PendingSaga, *, resuming: bool = False
         expect(await unit.store_transfers(writes.transfers, timestamp), len(writes.transfers), "transfers")
         expect(await unit.insert_postings(writes.postings), len(writes.postings), "postings")
     expect(await unit.append_events(writes.events, timestamp), len(writes.events), "events")
+    payments, holds, refunds = payments_of(unit), [*writes.holds.values()], writes.refunds
+    expect(await payments.save_holds(holds) if holds else 0, len(holds), "holds")
+    expect(await payments.save_refunds(refunds) if refunds else 0, len(refunds), "refunds")
     # Whoever can read an outcome must find all its effects, so outcomes come last.
     expect(await unit.save_outcomes(writes.outcomes), len(writes.outcomes), "outcomes")
     await unit.delete_saga(record.reservation)

@@ -25,6 +25,7 @@ from kuatia_core import (
 from kuatia_core.ids import Holding
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome
 from kuatia_core.postings import INACTIVE, Transition
+from kuatia_stream.store.memory.holds import MemoryHolds
 from kuatia_stream.store.memory.tables import Tables
 from kuatia_stream.store.protocols import NO_LIMIT, Primitives
 from kuatia_stream.store.records import (
@@ -42,7 +43,7 @@ _K = TypeVar("_K")
 _T = TypeVar("_T")
 
 
-class MemoryPrimitives(Primitives):
+class MemoryPrimitives(MemoryHolds, Primitives):
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
 
@@ -169,7 +170,7 @@ class MemoryPrimitives(Primitives):
         tables = self._tables
         before = len(tables.events)
         for event in events:
-            subject = event.transfer_id or (event.account, event.version)
+            subject = event.transfer_id or (event.account, event.version, event.hold, event.hold_version)
             if subject not in tables.event_subjects and (
                 not event.transfer_id or subject in tables.transfers
             ):

@@ -1,6 +1,7 @@
 """The in-memory store's rows and indexes."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -14,13 +15,15 @@ from kuatia_core import (
     BookId,
     Cent,
     EnvelopeId,
+    Hold,
     LedgerEvent,
     Posting,
     PostingId,
     ReservationId,
 )
+from kuatia_core.auto_id import unix_ms
 from kuatia_core.ids import Holding
-from kuatia_core.planning.writes import StoredOutcome
+from kuatia_core.planning.writes import StoredOutcome, StoredRefund
 from kuatia_stream.store.records import HistoryEntry, PendingSaga, TransferRecord
 
 LivePostings: TypeAlias = "SortedList[tuple[Cent, int, PostingId]]"
@@ -46,6 +49,16 @@ class Tables:
     )
     entries: defaultdict[AccountId, list[HistoryEntry]] = field(default_factory=lambda: defaultdict(list))
     balances: defaultdict[AccountId, dict[AssetId, Cent]] = field(default_factory=lambda: defaultdict(dict))
+
+    holds: dict[str, Hold] = field(default_factory=dict)
+    hold_positions: dict[str, int] = field(default_factory=dict)
+    open_holds: "defaultdict[AccountId, SortedDict[int, str]]" = field(
+        default_factory=lambda: defaultdict(SortedDict)
+    )
+    deadlines: "SortedList[tuple[int, str]]" = field(default_factory=SortedList)
+    held: dict[Holding, Cent] = field(default_factory=dict)
+    clock: Callable[[], int] = unix_ms
+    last_refunds: dict[EnvelopeId, StoredRefund] = field(default_factory=dict)
 
     events: list[LedgerEvent] = field(default_factory=list)
     event_subjects: set[object] = field(default_factory=set)

@@ -11,8 +11,16 @@ from kuatia_core.planning.facts import Facts
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome
 from kuatia_core.postings import INACTIVE
 from kuatia_stream.store.postgres.accounts import account_row
-from kuatia_stream.store.postgres.driver import columns, integer_columns, integers, texts, unless_all_null
+from kuatia_stream.store.postgres.driver import (
+    columns,
+    integer_columns,
+    integers,
+    optional_integers,
+    texts,
+    unless_all_null,
+)
 from kuatia_stream.store.postgres.events import deltas_json
+from kuatia_stream.store.postgres.holds import held_json, holds_json, payment_facts_json, refunds_json
 from kuatia_stream.store.postgres.pending import outcome_columns
 
 _NO_FINGERPRINT = bytes(16)
@@ -35,22 +43,23 @@ def batch_columns(plan: BatchPlan) -> list[object]:
         *_entry_columns(writes.transfers, facts, holding_places),
         *_event_columns(writes.events, transfer_places),
         *columns(map(account_row, writes.accounts), 7),
-        _books_json(writes.books),
+        *(_books_json(writes.books), holds_json(writes.holds.values()), refunds_json(writes.refunds)),
         *_fact_columns(facts, holding_places),
+        *(held_json(facts.held), payment_facts_json(facts)),
     ]
 
 
 def _outcome_columns(
     outcomes: Sequence[StoredOutcome], transfer_places: Mapping[EnvelopeId, int]
 ) -> list[object]:
-    keys, fingerprints, transfers, lists, errors, running = outcome_columns(outcomes)
+    keys, fingerprints, transfers, lists, errors, running, amounts = outcome_columns(outcomes)
     places = [transfer_places.get(transfer, 0) for transfer in transfers]
     older = [None if place else transfer for place, transfer in zip(places, transfers, strict=True)]
     return [
         texts(keys),
         b"".join([fingerprint or _NO_FINGERPRINT for fingerprint in fingerprints]),
         integers(places),
-        *(unless_all_null(older), lists, errors, running),
+        *(unless_all_null(older), lists, errors, running, amounts),
     ]
 
 
@@ -77,13 +86,17 @@ def _entry_columns(
 
 
 def _event_columns(events: Sequence[NewEvent], transfer_places: Mapping[EnvelopeId, int]) -> list[object]:
-    types, transfers, deltas, accounts, versions = columns(events, 5)
+    types, transfers, deltas, accounts, versions, holds, held_deltas, hold_versions = columns(events, 8)
+    holds = unless_all_null(holds)
     return [
         integers([transfer_places.get(transfer, 0) for transfer in transfers]),
         texts([deltas_json(each) if each else "" for each in deltas]),
         types if unless_all_null(accounts) else (),
         unless_all_null(accounts),
         unless_all_null(versions),
+        texts([hold or "" for hold in holds]),
+        optional_integers(hold_versions),
+        texts([deltas_json(each) if hold else "" for hold, each in zip(holds, held_deltas, strict=False)]),
     ]
 
 

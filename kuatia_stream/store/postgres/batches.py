@@ -12,6 +12,7 @@ from kuatia_stream.store.batches import BatchStore, Finalized, Reserved, Turn
 from kuatia_stream.store.postgres.accounts import head_of
 from kuatia_stream.store.postgres.batch_columns import batch_columns
 from kuatia_stream.store.postgres.driver import Statements, columns, integer_columns, integers, texts
+from kuatia_stream.store.postgres.holds import hold_of, refund_of
 from kuatia_stream.store.postgres.landmarks import ExpectedEvent
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.pending import outcome_of
@@ -49,18 +50,29 @@ class PostgresBatches(Statements, BatchStore):
             *columns(needs.samples.items(), 2),
             *([*needs.books], [*needs.transfers], [*needs.whole_accounts], max(needs.bulk_bytes, 1)),
             expected.seq,
+            *(texts(needs.holds), *columns(needs.open_holds.items(), 2), [*needs.assets], [*needs.refunds]),
         )
-        outcomes, heads, balances, postings, largest, samples, books, transfers, accounts, mark = row
+        outcomes, heads, funds, postings, largest, samples, books, transfers, accounts, mark, *rest = row
+        holds, open_holds, assets, refunds = rest
+        figures = [*map(int, (funds or "").split())]
         expected.confirm_mark(mark)
         found = Found(
             outcomes={outcome[0]: outcome_of(*outcome) for outcome in outcomes},
             accounts={head[0]: head_of(*head) for head in heads},
-            balances=dict(zip(holdings, map(int, balances), strict=True)),
+            balances=dict(zip(holdings, figures[::2], strict=True)),
             postings={posting.id: posting for posting in [posting_of(*each) for each in postings]},
             books=_bulky(needs.books, books, lambda id, name, *policy: Book(id, name, BookPolicy(*policy))),
             transfers=_bulky(needs.transfers, transfers, lambda _, data: decode_envelope(data)),
             whole_accounts=_bulky(needs.whole_accounts, accounts, lambda _, data: decode_account(data)),
+            holds=_bulky(needs.holds, holds, hold_of),
+            refunds={refund[0]: refund_of(*refund) for refund in refunds},
         )
+        if any(held := figures[1::2]):
+            found.held = {holding: amount for holding, amount in zip(holdings, held, strict=True) if amount}
+        for account, hold in open_holds:
+            found.open_holds.setdefault(account, []).append(hold)
+        for account, asset in assets:
+            found.assets.setdefault(account, []).append(asset)
         for posting in largest:
             found.largest.setdefault(posting[2:4], []).append(posting_of(*posting))
         for posting in samples:

@@ -144,3 +144,10 @@ def unless_all_null(values: Sequence[Any]) -> Sequence[Any]:
 def texts(values: Iterable[str]) -> str:
     """For `string_to_array` with U+001E, which no key and no JSON holds. It too is for speed."""
     return "\x1e".join(values)
+
+
+def optional_integers(values: Sequence[int | None]) -> str:
+    """Like `integers`, with nulls. It is empty if there is nothing else."""
+    return (
+        "{" + ",".join(["NULL" if value is None else str(value) for value in unless_all_null(values)]) + "}"
+    )

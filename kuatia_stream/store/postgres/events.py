@@ -29,14 +29,16 @@ class PostgresEvents(Statements, EventStore):
         if elsewhere := [e.transfer_id for e in events if e.transfer_id and e.transfer_id not in numbers]:
             numbers = {**numbers, **dict(await self._rows(_SQL["get_transfer_numbers"], elsewhere))}
         rows: dict[object, tuple[object, ...]] = {}
-        for event_type, transfer_id, deltas, account, version in events:
+        for event_type, transfer_id, deltas, account, version, hold, held_deltas, hold_version in events:
+            of_hold = hold, hold_version, None if hold is None else deltas_json(held_deltas)
             if transfer_id is None:
-                rows.setdefault((account, version), (0, account, version, event_type, None))
+                subject = (account, version) if hold is None else (hold, hold_version)
+                rows.setdefault(subject, (0, account, version, event_type, None, *of_hold))
             elif number := numbers.get(transfer_id):
-                rows.setdefault(number, (number, None, None, None, deltas_json(deltas)))
+                rows.setdefault(number, (number, None, None, None, deltas_json(deltas), *of_hold))
         if not rows:
             return 0
-        transfers, *rest = columns(rows.values(), 5)
+        transfers, *rest = columns(rows.values(), 8)
         return await self._count(
             _SQL["append_events"], integers(transfers), *map(unless_all_null, rest), timestamp
         )
@@ -50,11 +52,14 @@ class PostgresEvents(Statements, EventStore):
 
     async def _events_since(self, seq: int, limit: int, bytes_max: int | None) -> EventPage:
         rows = await self._rows(_SQL["get_events_since"], seq, limit, bytes_max)
-        deltas = json.loads("[" + ",".join([row[4] for row in rows]) + "]")  # one parse is much the cheaper
-        events = [
-            new(LedgerEvent, (seq, time, _TYPES[name], id, tuple(map(_delta, own)), account, version))
-            for (seq, time, name, id, _, account, version, _), own in zip(rows, deltas, strict=True)
-        ]
+        # One parse for them all is much the cheaper.
+        figures = json.loads("[" + ",".join([row[4] for row in rows]) + "]")
+        events = []
+        for row, (own, held) in zip(rows, figures, strict=True):
+            number, time, name, id, _, account, version, hold, at, _ = row
+            deltas, held_deltas = tuple(map(_delta, own)), tuple(map(_delta, held)) if held else ()
+            event = number, time, _TYPES[name], id, deltas, account, version, hold, held_deltas, at
+            events.append(new(LedgerEvent, event))
         return EventPage(events, rows[0][-1] if rows else seq)
 
     async def last_event_seq(self) -> int:

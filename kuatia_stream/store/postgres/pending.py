@@ -7,7 +7,13 @@ from typing import Any
 
 from kuatia_core import ReservationId
 from kuatia_core.planning.writes import StoredOutcome
-from kuatia_stream.store.postgres.driver import Statements, columns, integers, unless_all_null
+from kuatia_stream.store.postgres.driver import (
+    Statements,
+    columns,
+    integers,
+    optional_integers,
+    unless_all_null,
+)
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.record_body import decode_record, encode_body
 from kuatia_stream.store.protocols import SagaStore
@@ -47,10 +53,12 @@ class PostgresPending(Statements, SagaStore):
 
 def outcome_columns(outcomes: Sequence[StoredOutcome]) -> tuple[Sequence[Any], ...]:
     """Sorted by key, so that two batches that share some keys cannot deadlock."""
-    keys, fingerprints, ones, manys, errors, running = columns(sorted(outcomes, key=itemgetter(0)), 6)
+    keys, fingerprints, ones, manys, errors, running, amounts = columns(
+        sorted(outcomes, key=itemgetter(0)), 7
+    )
     joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]
     texts = [None if error is None else json.dumps(error) for error in unless_all_null(errors)]
-    return keys, fingerprints, ones, joined, texts, integers(running)
+    return keys, fingerprints, ones, joined, texts, integers(running), optional_integers(amounts)
 
 
 def outcome_of(
@@ -60,9 +68,11 @@ def outcome_of(
     many: list[bytes] | None,
     error: str | None,
     running: bool,
+    amount: str | None,
 ) -> StoredOutcome:
     transfer_ids = None if many is None else tuple(many)
-    return StoredOutcome(key, fingerprint, one, transfer_ids, json.loads(error) if error else None, running)
+    told, moved = json.loads(error) if error else None, None if amount is None else int(amount)
+    return StoredOutcome(key, fingerprint, one, transfer_ids, told, running, moved)
 
 
 def head_of_record(

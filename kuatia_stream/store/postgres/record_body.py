@@ -4,13 +4,28 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from kuatia_core import Delta, EventType, NewEvent, Posting, PostingId, PostingStatus, decode_account
+from kuatia_core import (
+    Delta,
+    EventType,
+    Hold,
+    HoldStatus,
+    NewEvent,
+    Posting,
+    PostingId,
+    PostingStatus,
+    decode_account,
+)
 from kuatia_core.books import encode_book
 from kuatia_core.canonical import POSTING_ID, U32, encode_sized
 from kuatia_core.decoding import Reader
 from kuatia_core.planning.requests import Request
-from kuatia_core.planning.writes import NewTransfer, StoredOutcome, Writes
+from kuatia_core.planning.writes import HoldWrite, NewTransfer, StoredOutcome, StoredRefund, Writes
+from kuatia_core.transfers import encode_transfer
 from kuatia_stream.store.records import PendingSaga, SagaHead
+
+# A row that has none of the later fields is written as format 1 wrote it.
+_FIRST_OUTCOME_FIELDS = 6
+_FIRST_EVENT_FIELDS = 5
 
 
 def encode_body(record: PendingSaga) -> bytes:
@@ -46,20 +61,27 @@ def _encode_writes(writes: Writes) -> bytes:
     """JSON, with bytes in hex. Speed is no concern: a record here never stays `FINALIZING`."""
     accounts = [account.canonical_bytes() for account in writes.accounts]
     books = [encode_book(book) for book in writes.books]
-    lists = [
+    lists: list[object] = [
         writes.inputs,
         writes.postings,
         writes.transfers,
         accounts,
         books,
-        writes.outcomes,
-        writes.events,
+        [row if row.amount is not None else row[:_FIRST_OUTCOME_FIELDS] for row in writes.outcomes],
+        [event if event.hold is not None else event[:_FIRST_EVENT_FIELDS] for event in writes.events],
     ]
+    if writes.holds or writes.refunds:
+        holds = [
+            (id, encode_transfer(terms), *state, *rest)
+            for (id, terms, *state), *rest in writes.holds.values()
+        ]
+        lists += [holds, writes.refunds]
     return json.dumps(lists, default=bytes.hex).encode()
 
 
 def _decode_writes(text: bytes) -> Writes:
-    inputs, postings, transfers, accounts, books, outcomes, events = json.loads(text)
+    inputs, postings, transfers, accounts, books, outcomes, events, *later = json.loads(text)
+    holds, refunds = later or ([], [])
     unhex = bytes.fromhex
     return Writes(
         [PostingId(unhex(transfer), index) for transfer, index in inputs],
@@ -81,11 +103,24 @@ def _decode_writes(text: bytes) -> Writes:
             )
             for key, digest, one, many, *rest in outcomes
         ],
-        [
-            NewEvent(EventType(name), id and unhex(id), _each(Delta._make, deltas), account, version)
-            for name, id, deltas, account, version in events
-        ],
+        [_event(*event) for event in events],
+        {hold[0]: _hold_write(*hold) for hold in holds},
+        [StoredRefund(unhex(id), number, unhex(refund), tuple(left)) for id, number, refund, left in refunds],
     )
+
+
+def _event(name: str, transfer: str | None, deltas: Any, *rest: Any) -> NewEvent:
+    event = NewEvent(
+        EventType(name), bytes.fromhex(transfer) if transfer else None, _each(Delta._make, deltas), *rest
+    )
+    return event._replace(held_deltas=_each(Delta._make, event.held_deltas))
+
+
+def _hold_write(id: str, terms: str, *rest: Any) -> HoldWrite:
+    captured, remaining, status, version, expires_at, stored_version, expires_in_s = rest
+    transfer = Reader.whole(bytes.fromhex(terms), Reader.transfer)
+    hold = Hold(id, transfer, tuple(captured), tuple(remaining), HoldStatus(status), version, expires_at)
+    return HoldWrite(hold, stored_version, expires_in_s)
 
 
 def _each(convert: Callable[[Any], Any], values: Sequence[Any]) -> tuple[Any, ...]:

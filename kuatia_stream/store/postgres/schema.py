@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from kuatia_stream.store.postgres.driver import Connection
 
 _SQL = queries("schema")
+_FILES = files("kuatia_stream.store.postgres")
 _MIGRATIONS = {
     int(file.name.partition("_")[0]): file
-    for file in files("kuatia_stream.store.postgres").joinpath("migrations").iterdir()
+    for file in _FILES.joinpath("migrations").iterdir()
     if file.name.endswith(".sql")
 }
 SCHEMA_VERSION = max(_MIGRATIONS)
+_ROUTINES = ("routines_of_holds.sql", "routines.sql")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,8 @@ async def migrate(connection: Connection, money_bits: int | None) -> LedgerInfo:
         for number in range(version + 1, SCHEMA_VERSION + 1):
             await connection.execute(_MIGRATIONS[number].read_text(encoding="utf-8"))
             await connection.execute(_SQL["record_migration"], number)
+        for name in _ROUTINES if version < SCHEMA_VERSION else ():
+            await connection.execute(_FILES.joinpath(name).read_text(encoding="utf-8"))
         return await check(connection, money_bits)
 
 

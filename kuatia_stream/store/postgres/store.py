@@ -9,20 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import asyncpg
 
-from kuatia_core import AccountId, Fenced, MoneyRange, NewEvent, ReservationId
+from kuatia_core import MoneyRange
 from kuatia_core.planning.writes import NewTransfer
-from kuatia_stream.store.postgres import accounts, driver, pending, schema
+from kuatia_stream.store.postgres import driver, schema
 from kuatia_stream.store.postgres.batches import PostgresBatches
-from kuatia_stream.store.postgres.books import PostgresBooks
-from kuatia_stream.store.postgres.events import PostgresEvents
 from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.store.postgres.named_sql import queries
-from kuatia_stream.store.postgres.postings import PostgresPostings
 from kuatia_stream.store.postgres.sessions import Access, Sessions, migrate
 from kuatia_stream.store.postgres.topics import Mark, PostgresTopics
-from kuatia_stream.store.postgres.transfers import PostgresTransfers
+from kuatia_stream.store.postgres.unit_of_work import PostgresPrimitives, Transaction
 from kuatia_stream.store.protocols import Store, UnitOfWork
-from kuatia_stream.store.records import Fence, PartitionClaim, SagaHead, StuckCommand
+from kuatia_stream.store.records import PartitionClaim, StuckCommand
 
 if TYPE_CHECKING:
     from kuatia_stream.store.postgres.driver import Connection, Pool
@@ -30,53 +27,6 @@ if TYPE_CHECKING:
 _SQL = queries("session")
 _STATEMENT_TIMEOUT_MIN_S = 60
 _CLOSE_TIMEOUT_S = 3
-
-
-class _Primitives(
-    accounts.PostgresAccounts,
-    PostgresPostings,
-    PostgresTransfers,
-    PostgresEvents,
-    pending.PostgresPending,
-    PostgresBooks,
-): ...
-
-
-class _Transaction(_Primitives, UnitOfWork):
-    _is_limited = False
-
-    async def check_fence(self, fence: Fence) -> None:
-        if not fence:
-            return
-        await self._limit_time()
-        if (epochs := dict(await self._rows(_SQL["lock_partitions"], list(fence)))) != dict(fence):
-            lost = sorted(partition for partition in fence if epochs.get(partition) != fence[partition])
-            raise Fenced(f"partitions {lost} have been claimed again")
-
-    async def lock_saga(self, reservation: ReservationId) -> SagaHead | None:
-        await self._limit_time()
-        rows = await self._rows(pending.SQL["lock_saga"], reservation)
-        return pending.head_of_record(*rows[0]) if rows else None
-
-    async def lock_accounts(
-        self, ids: Collection[AccountId], names: Collection[str] = ()
-    ) -> dict[AccountId, int]:
-        await self._limit_time()
-        return dict(await self._rows(accounts.SQL["lock_accounts"], driver.integers(ids))) if ids else {}
-
-    async def lock_creation(self) -> None:
-        await self._limit_time()
-        await self._rows(_SQL["lock_creation"])
-
-    async def append_events(self, events: Sequence[NewEvent], timestamp: int) -> int:
-        await self._limit_time()
-        return await super().append_events(events, timestamp)
-
-    async def _limit_time(self) -> None:
-        """Before a lock that commits need: the server takes it back if this client freezes."""
-        if not self._is_limited:
-            await self._count(_SQL["limit_transaction"])
-            self._is_limited = True
 
 
 class Pulse(NamedTuple):
@@ -88,9 +38,11 @@ class Pulse(NamedTuple):
     stalled_transactions_ended: int
     held_leases: list[str]
     command_gaps: int
+    oldest_due_hold_s: float | None
+    """For how long the most overdue of the open holds has been due."""
 
 
-class PostgresStore(_Primitives, PostgresBatches, PostgresTopics, Store):
+class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTopics, Store):
     """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""
 
     def __init__(self, url: str, pool: Pool, info: schema.LedgerInfo) -> None:
@@ -174,7 +126,8 @@ class PostgresStore(_Primitives, PostgresBatches, PostgresTopics, Store):
     @asynccontextmanager
     async def unit_of_work(self) -> AsyncIterator[UnitOfWork]:
         async with driver.transaction(self._pool) as connection:
-            yield _Transaction(connection, self._money)
+            yield (unit := Transaction(connection, self._money))
+            await unit.check_before_commit()
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:

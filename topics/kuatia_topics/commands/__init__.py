@@ -20,22 +20,30 @@ from kuatia_topics.commands.commit_envelope import (
 from kuatia_topics.commands.consolidate import ConsolidateMessage
 from kuatia_topics.commands.create_account import AccountFields, CreateAccountMessage
 from kuatia_topics.commands.create_book import BookFields, CreateBookMessage
+from kuatia_topics.commands.holds import AdjustHoldMessage, CaptureMessage, HoldMessage, VoidMessage
 from kuatia_topics.commands.movements import (
     AnyMovement,
     DepositMovement,
     PayMovement,
     RawMovement,
+    ShareFields,
+    SplitMovement,
     WithdrawMovement,
 )
+from kuatia_topics.commands.refund import RefundMessage
 from kuatia_topics.commands.reverse import ReverseMessage
 from kuatia_topics.commands.saga import SagaMessage
+from kuatia_topics.commands.set_floor import SetFloorMessage
+from kuatia_topics.commands.sweep import SweepMessage
 
 # Programs import the parts from here, and their pickles name them here.
 __all__ = [
     "AccountFields",
+    "AdjustHoldMessage",
     "AnyCommand",
     "AnyMovement",
     "BookFields",
+    "CaptureMessage",
     "CloseMessage",
     "CommandMessage",
     "CommitEnvelopeMessage",
@@ -46,15 +54,22 @@ __all__ = [
     "DepositMovement",
     "EnvelopeFields",
     "FreezeMessage",
+    "HoldMessage",
     "NewPostingFields",
     "PayMovement",
     "PostingIdFields",
     "RawMovement",
+    "RefundMessage",
     "ReverseMessage",
     "SagaMessage",
+    "SetFloorMessage",
+    "ShareFields",
     "SnapshotFields",
+    "SplitMovement",
+    "SweepMessage",
     "UnfreezeMessage",
     "UserDataFields",
+    "VoidMessage",
     "WithdrawMovement",
 ]
 
@@ -69,5 +84,12 @@ CommandMessage: TypeAlias = (
     | UnfreezeMessage
     | CloseMessage
     | SagaMessage
+    | HoldMessage
+    | CaptureMessage
+    | AdjustHoldMessage
+    | VoidMessage
+    | RefundMessage
+    | SweepMessage
+    | SetFloorMessage
 )
 AnyCommand: TypeAlias = Annotated[CommandMessage, Field(discriminator="type")]

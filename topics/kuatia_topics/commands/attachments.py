@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from kuatia_core import DEFAULT_BOOK, Account, BookId, Envelope, Metadata, Transfer, UserData
+from kuatia_core import DEFAULT_BOOK, Account, BookId, Envelope, Metadata, Sweep, Transfer, UserData
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA
 from kuatia_topics.commands.message import Fields, StrictModel
 from kuatia_topics.metadata import WireMetadata
@@ -27,7 +27,7 @@ def attachments_to_core(
     )
 
 
-def attachments_from_core(holder: Transfer | Envelope | Account) -> Fields:
+def attachments_from_core(holder: Transfer | Envelope | Account | Sweep) -> Fields:
     fields: Fields = {}
     if holder.book:
         fields["book"] = holder.book
@@ -36,3 +36,7 @@ def attachments_from_core(holder: Transfer | Envelope | Account) -> Fields:
     if holder.metadata:
         fields["metadata"] = holder.metadata
     return fields
+
+
+def metadata_to_core(metadata: WireMetadata | None) -> Metadata:
+    return attachments_to_core(None, None, metadata)[2]

@@ -4,11 +4,16 @@ from typing import Literal
 
 from pydantic import Field
 
-from kuatia_core import AccountId, Commit, MoneyRange, Movement, Transfer
+from kuatia_core import AccountId, Commit, MoneyRange, Transfer
 from kuatia_core.limits import MOVEMENTS_MAX
 from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
 from kuatia_topics.commands.message import Fields, Message
-from kuatia_topics.commands.movements import AnyMovement, first_account, movement_to_core, movements_from_core
+from kuatia_topics.commands.movements import (
+    AnyMovement,
+    first_account,
+    movements_from_core,
+    movements_to_core,
+)
 from kuatia_topics.metadata import WireMetadata
 from kuatia_topics.values import Id, Name
 
@@ -26,11 +31,8 @@ class CommitMessage(Message):
     metadata: WireMetadata | None = None
 
     def to_core(self, money: MoneyRange) -> Commit:
-        movements: list[Movement] = []
-        for index, movement in enumerate(self.movements):
-            movements += movement_to_core(movement, money, "movements", index)
         attached = attachments_to_core(self.book, self.user_data, self.metadata)
-        return Commit(self.command_id, Transfer(tuple(movements), *attached))
+        return Commit(self.command_id, Transfer(movements_to_core(self.movements, money), *attached))
 
     @staticmethod
     def from_core(command: Commit) -> Fields:

@@ -1,13 +1,15 @@
 """What the message of every command provides."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
 from kuatia_core import AccountId, Command, InvalidCommand, MoneyRange
+from kuatia_core.commands import check_command
 
 Fields: TypeAlias = dict[str, Any]
+_C = TypeVar("_C", bound=Command)
 
 
 class StrictModel(BaseModel):
@@ -34,6 +36,12 @@ class Message(StrictModel):
     @abstractmethod
     def key_account(command: Any) -> AccountId | None:
         """The account whose id is the record's key, or `None` where any key will do."""
+
+
+def checked(command: _C, money: MoneyRange) -> _C:
+    """For a command whose fields have the same names in the core, which knows the rules between them."""
+    check_command(command, money)
+    return command
 
 
 def too_wide(field: str, money: MoneyRange) -> InvalidCommand:

@@ -1,23 +1,25 @@
-"""The four kinds of movement, which a commit and a saga are made of."""
+"""The kinds of movement, which a commit, a saga and a hold are made of."""
 
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from kuatia_core import AccountId, MoneyRange, Movement
+from kuatia_core import AccountId, MoneyRange, Movement, Share
+from kuatia_core.limits import MOVEMENTS_MAX, check_count
+from kuatia_core.sharing import split_amounts
 from kuatia_core.transfers import deposit_movements
 from kuatia_topics.commands.message import Fields, StrictModel, too_wide
-from kuatia_topics.values import U32, Id, Money, PositiveMoney
+from kuatia_topics.values import U32, Id, Money, PositiveMoney, UnsignedMoney
 
-_From: TypeAlias = Annotated[Id, Field(validation_alias="from", serialization_alias="from")]
+From: TypeAlias = Annotated[Id, Field(validation_alias="from", serialization_alias="from")]
 
 
 class PayMovement(StrictModel):
     """Moves a positive amount between two accounts."""
 
     kind: Literal["pay"] = "pay"
-    from_account: _From
+    from_account: From
     to: Id
     asset: U32
     amount: PositiveMoney
@@ -37,7 +39,7 @@ class WithdrawMovement(StrictModel):
     """Sends a positive amount out of the ledger, to an external account."""
 
     kind: Literal["withdraw"] = "withdraw"
-    from_account: _From
+    from_account: From
     asset: U32
     amount: PositiveMoney
     external: Id
@@ -47,26 +49,55 @@ class RawMovement(StrictModel):
     """Moves an amount of any sign."""
 
     kind: Literal["movement"] = "movement"
-    from_account: _From
+    from_account: From
     to: Id
     asset: U32
     amount: Money
 
 
+class ShareFields(StrictModel):
+    """One payee's part of a split: a fixed `amount`, or else a `weight` for its part of the rest."""
+
+    to: Id
+    amount: UnsignedMoney | None = None
+    weight: UnsignedMoney | None = None
+
+
+class SplitMovement(StrictModel):
+    """Divides a positive amount among several payees, to the last unit."""
+
+    kind: Literal["split"] = "split"
+    from_account: From
+    asset: U32
+    amount: PositiveMoney
+    shares: list[ShareFields] = Field(min_length=1, max_length=MOVEMENTS_MAX, fail_fast=True)
+
+
+HeldMovement: TypeAlias = Annotated[
+    PayMovement | WithdrawMovement | SplitMovement, Field(discriminator="kind")
+]
 AnyMovement: TypeAlias = Annotated[
-    PayMovement | DepositMovement | WithdrawMovement | RawMovement, Field(discriminator="kind")
+    PayMovement | DepositMovement | WithdrawMovement | RawMovement | SplitMovement,
+    Field(discriminator="kind"),
 ]
 
 
 def movement_to_core(
-    movement: AnyMovement, money: MoneyRange, field: str, index: int
+    movement: AnyMovement, money: MoneyRange, field: str, index: int, *, keeps_zeros: bool = False
 ) -> tuple[Movement, ...]:
-    """Two movements for a deposit, or else one. `field` and `index` name its place in a refusal."""
+    """Two for a deposit, one for each share of a split, or else one. `field` and `index` are for refusals."""
     amount = movement.amount
     if not money.min <= amount <= money.max:
         raise too_wide(f"{field}[{index}].amount", money)
     if movement.kind == "deposit":
         return deposit_movements(movement.to, movement.asset, amount, movement.external)
+    if movement.kind == "split":
+        shares = [Share(share.to, share.amount, share.weight) for share in movement.shares]
+        parts = zip(shares, split_amounts(amount, shares, f"{field}[{index}].shares"), strict=True)
+        payer, asset = movement.from_account, movement.asset
+        return tuple(
+            [Movement(payer, share.to_account, asset, part) for share, part in parts if part or keeps_zeros]
+        )
     to = movement.external if movement.kind == "withdraw" else movement.to
     return (Movement(movement.from_account, to, movement.asset, amount),)
 
@@ -83,6 +114,25 @@ def movements_from_core(movements: Sequence[Movement]) -> Iterator[Fields]:
             kind = "pay" if amount > 0 else "movement"
             yield {"kind": kind, "from": payer, "to": to, "asset": asset, "amount": amount}
             position += 1
+
+
+def movements_to_core(
+    movements: Sequence[AnyMovement], money: MoneyRange, *, keeps_zeros: bool = False
+) -> tuple[Movement, ...]:
+    made: list[Movement] = []
+    for index, movement in enumerate(movements):
+        made += movement_to_core(movement, money, "movements", index, keeps_zeros=keeps_zeros)
+    deposits = sum(movement.kind == "deposit" for movement in movements)
+    check_count("movements", len(made) - deposits, MOVEMENTS_MAX)  # each share counts as one
+    return tuple(made)
+
+
+def split_from_core(movements: Sequence[Movement]) -> Fields:
+    """Movements of one payer and one asset, as a split into fixed amounts."""
+    payer, _, asset, _ = movements[0]
+    shares = [{"to": to, "amount": amount} for _, to, _, amount in movements]
+    total = sum(movement.amount for movement in movements)
+    return {"kind": "split", "from": payer, "asset": asset, "amount": total, "shares": shares}
 
 
 def first_account(movements: Sequence[Movement]) -> AccountId | None:

@@ -8,7 +8,13 @@ from kuatia_core import AccountId, InvalidCommand, MoneyRange, RunSaga, Transfer
 from kuatia_core.limits import SAGA_STEPS_MAX
 from kuatia_topics.commands.attachments import attachments_from_core
 from kuatia_topics.commands.message import Fields, Message
-from kuatia_topics.commands.movements import AnyMovement, first_account, movement_to_core, movements_from_core
+from kuatia_topics.commands.movements import (
+    AnyMovement,
+    first_account,
+    movement_to_core,
+    movements_from_core,
+    split_from_core,
+)
 from kuatia_topics.values import Name
 
 
@@ -36,6 +42,9 @@ class SagaMessage(Message):
 
 def _step_from_core(step: Transfer, index: int) -> Fields:
     movements = [*movements_from_core(step.movements)]
+    sources = {(each["kind"], each.get("from"), each["asset"]) for each in movements}
+    if len(movements) > 1 and len(sources) == 1 and movements[0]["kind"] == "pay":
+        movements = [split_from_core(step.movements)]
     if len(movements) != 1 or attachments_from_core(step):
         raise InvalidCommand(
             f"steps[{index}]", "on the wire a step is one movement, without book, user_data or metadata"

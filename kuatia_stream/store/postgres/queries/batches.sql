@@ -2,11 +2,11 @@
 -- Money goes back as text, since a driver cannot tell a domain inside a row.
 
 -- name: read
--- One snapshot for all of it. Of books, transfers and whole accounts, those that do not fit come as
+-- One snapshot for all of it. Of books, transfers, whole accounts and holds, those that do not fit come as
 -- their ids alone. Their sizes are known without unpacking them.
 SELECT
     ARRAY(
-        SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running)
+        SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running, amount::text)
         FROM kuatia.outcomes
         WHERE key = ANY((SELECT string_to_array($1, E'\x1e'))::text[])
     ),
@@ -16,8 +16,10 @@ SELECT
             LATERAL (SELECT * FROM kuatia.account_versions WHERE id = a.id AND version = a.version OFFSET 0) AS v
         WHERE a.id = ANY((SELECT $2::text::bigint[])::bigint[])
     ),
-    ARRAY(
-        SELECT coalesce((SELECT balance::text FROM kuatia.balances WHERE account = wanted.account AND asset = wanted.asset), '0')
+    (
+        SELECT string_agg(coalesce(
+            (SELECT balance || ' ' || held FROM kuatia.balances WHERE account = wanted.account AND asset = wanted.asset), '0 0'
+        ), ' ')
         FROM (SELECT unnest($3::text::bigint[]), unnest($4::text::bigint[])) AS wanted (account, asset)
     ),
     ARRAY(
@@ -84,7 +86,29 @@ SELECT
             FROM kuatia.account_versions WHERE id = wanted.account ORDER BY version DESC LIMIT 1
         ) AS v
     ),
-    (SELECT mark FROM kuatia.landmarks WHERE seq = $16);
+    (SELECT mark FROM kuatia.landmarks WHERE seq = $16),
+    ARRAY(
+        SELECT CASE
+            WHEN sum(bytes) OVER (ORDER BY place) - bytes < $15
+            THEN ROW(id, version, status, (extract(epoch FROM expires_at) * 1000)::bigint, legs::text, attachments)
+            ELSE ROW(id)
+        END
+        FROM unnest(string_to_array($17, E'\x1e')) WITH ORDINALITY AS wanted (hold, place)
+        CROSS JOIN LATERAL (SELECT *, size AS bytes FROM kuatia.holds WHERE id = wanted.hold LIMIT 1) AS h
+    ),
+    ARRAY(
+        SELECT (wanted.account, p.hold)
+        FROM unnest($18::bigint[], $19::integer[]) AS wanted (account, count)
+        CROSS JOIN LATERAL (
+            SELECT hold FROM kuatia.hold_parties WHERE account = wanted.account ORDER BY seq LIMIT wanted.count
+        ) AS p
+    ),
+    ARRAY(SELECT (account, asset) FROM kuatia.balances WHERE account = ANY($20::bigint[])),
+    ARRAY(
+        SELECT (r.transfer_id, r.number, r.refund_id, r.remaining::text[])
+        FROM unnest($21::bytea[]) AS wanted (transfer)
+        CROSS JOIN LATERAL (SELECT * FROM kuatia.refunds WHERE transfer_id = wanted.transfer ORDER BY number DESC LIMIT 1) AS r
+    );
 
 -- name: reserve
 SELECT kuatia.reserve($1, $2, $3, $4, $5, $6, $7::text::integer[], $8, $9::text::bigint[], $10);
@@ -97,37 +121,40 @@ FROM kuatia.finalize(
     ROW(
         -- outcomes
         string_to_array($7, E'\x1e'), $8::bytea, $9::text::integer[], $10::bytea[], $11::bytea[],
-        $12::text[]::json[], $13::text::boolean[],
+        $12::text[]::json[], $13::text::boolean[], $14::text::kuatia.cent[],
         -- transfers
-        $14::bytea, $15::bytea, $16::text::integer[], $17::text::bigint[],
+        $15::bytea, $16::bytea, $17::text::integer[], $18::text::bigint[],
         -- postings
-        $18::text::integer[], $19::text::integer[], $20::text::bigint[], $21::text::bigint[],
-        $22::text::kuatia.cent[], $23::text::boolean[],
+        $19::text::integer[], $20::text::integer[], $21::text::bigint[], $22::text::bigint[],
+        $23::text::kuatia.cent[], $24::text::boolean[],
         -- entries
-        $24::text::integer[], $25::text::integer[], $26::text::kuatia.cent[], $27::text::kuatia.cent[],
-        $28::text::kuatia.cent[],
+        $25::text::integer[], $26::text::integer[], $27::text::kuatia.cent[], $28::text::kuatia.cent[],
+        $29::text::kuatia.cent[],
         -- events
-        $29::text::integer[], string_to_array($30, E'\x1e', '')::json[], $31::text[]::kuatia.event_type[], $32::bigint[], $33::bigint[],
+        $30::text::integer[], string_to_array($31, E'\x1e', '')::json[], $32::text[]::kuatia.event_type[], $33::bigint[], $34::bigint[],
+        string_to_array($35, E'\x1e', ''), $36::text::integer[], string_to_array($37, E'\x1e', '')::json[],
         -- accounts
-        $34::bigint[], $35::bigint[], $36::text[], $37::numeric[]::kuatia.cent[], $38::bigint[], $39::bigint[],
-        $40::bytea[],
-        -- books
-        $41::text::json
+        $38::bigint[], $39::bigint[], $40::text[], $41::numeric[]::kuatia.cent[], $42::bigint[], $43::bigint[],
+        $44::bytea[],
+        -- books, holds and refunds
+        $45::text::json, $46::text::jsonb, $47::text::jsonb
     )::kuatia.batch_rows,
     ROW(
         -- balances
-        $42::text::bigint[], $43::text::bigint[],
-        $44::text::kuatia.cent[], $45::text::kuatia.cent[], $46::text::kuatia.cent[],
+        $48::text::bigint[], $49::text::bigint[],
+        $50::text::kuatia.cent[], $51::text::kuatia.cent[], $52::text::kuatia.cent[],
         -- versions
-        $47::text::bigint[], $48::text::bigint[],
+        $53::text::bigint[], $54::text::bigint[],
         -- what is absent
-        $49::text[], $50::bytea[], $51::bigint[], $52::bytea[], $53::integer[],
+        $55::text[], $56::bytea[], $57::bigint[], $58::bytea[], $59::integer[],
         -- live postings, tallies and emptied accounts
-        $54::bytea[], $55::integer[],
-        $56::text::bigint[], $57::text::bigint[], $58::text::kuatia.cent[], $59::text::integer[], $60::text::numeric[],
-        $61::bigint[],
+        $60::bytea[], $61::integer[],
+        $62::text::bigint[], $63::text::bigint[], $64::text::kuatia.cent[], $65::text::integer[], $66::text::numeric[],
+        $67::bigint[],
         -- quotes
-        $62::text[], $63::integer[], $64::numeric[], $65::text[]
+        $68::text[], $69::integer[], $70::numeric[], $71::text[],
+        -- what is held, and the other facts of holds, refunds and floors
+        $72::text::jsonb, $73::text::jsonb
     )::kuatia.batch_facts
 );
 

@@ -57,6 +57,7 @@ SELECT
     ),
     ARRAY(SELECT name FROM kuatia.leases WHERE expires_at > clock_timestamp()),
     (SELECT count(*) FROM kuatia.command_gaps),
+    (SELECT date_part('epoch', now() - min(expires_at)) FROM kuatia.holds WHERE status = 'open' AND expires_at <= now()),
     (SELECT mark FROM kuatia.landmarks WHERE seq = $2),
     (SELECT kuatia.beat($3, $4, $5, $6, $7)::text WHERE $3::text IS NOT NULL)
 FROM kuatia.pending_sagas;

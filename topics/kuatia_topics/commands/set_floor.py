@@ -1,0 +1,29 @@
+"""The `set_floor` command."""
+
+from typing import Literal
+
+from kuatia_core import AccountId, MoneyRange, SetFloor
+from kuatia_topics.commands.message import Fields, Message, checked
+from kuatia_topics.values import Floor, Id, Name
+
+
+class SetFloorMessage(Message):
+    """Gives an account with a capped overdraft a new floor."""
+
+    core_type = SetFloor
+
+    type: Literal["set_floor"] = "set_floor"
+    command_id: Name
+    account: Id
+    floor: Floor
+
+    def to_core(self, money: MoneyRange) -> SetFloor:
+        return checked(SetFloor(self.command_id, self.account, self.floor), money)
+
+    @staticmethod
+    def from_core(command: SetFloor) -> Fields:
+        return {"account": command.account, "floor": command.floor}
+
+    @staticmethod
+    def key_account(command: SetFloor) -> AccountId:
+        return command.account
