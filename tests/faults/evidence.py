@@ -3,9 +3,12 @@
 import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from unittest.mock import ANY
 
 from kuatia_stream.audit import audit
 from kuatia_stream.store.postgres import PostgresStore
+from tests.faults.payment_evidence import JUDGED_CODES, faults_of_holds, faults_of_refunds
+from tests.payments.model import by_largest_remainder
 
 _RESERVED = "SELECT count(*) FROM kuatia.postings WHERE reservation IS NOT NULL AND NOT spent"
 _PARTS = r"""
@@ -54,6 +57,7 @@ class Evidence:
     def faults(self):
         """Empty if every promise was kept."""
         found = [*self._of_receipts(), *self._of_the_log(), *self._of_effects(), *self._of_balances()]
+        found += [*faults_of_holds(self), *faults_of_refunds(self)]
         if self.reserved_postings:
             found.append(f"{self.reserved_postings} postings are still reserved")
         return found + [f"audit: {fault}" for fault in self.audit_faults]
@@ -69,14 +73,15 @@ class Evidence:
             copies[receipt["command_id"]].append(receipt)
         for command_id in self.commands:
             outcomes = {
-                json.dumps([r["status"], _transfers_of(r), r.get("error")]) for r in copies[command_id]
+                json.dumps([r["status"], _transfers_of(r), r.get("amount"), r.get("error")])
+                for r in copies[command_id]
             }
             if len(outcomes) != 1:
                 yield f"{command_id} has {len(outcomes)} outcomes: {outcomes}"
             if sum(not receipt["duplicate"] for receipt in copies[command_id]) > 1:
                 yield f"{command_id} was decided more than once"
         for receipt in self.receipts:
-            if receipt["status"] == "rejected" and not _is_truly_short(receipt["error"]):
+            if receipt["status"] == "rejected" and not _has_reason(receipt["error"]):
                 yield f"{receipt['command_id']} was rejected without reason: {receipt['error']}"
 
     def _of_the_log(self):
@@ -99,7 +104,7 @@ class Evidence:
                 saga = self.parts.get(event["transfer_id"])
                 if saga in undone and event["transfer_id"] not in promised:
                     undone[saga].update(deltas)
-                elif promised.pop(event["transfer_id"], None) != deltas:
+                elif promised.pop(event["transfer_id"], {}) != deltas:
                     yield f"event {event['seq']} moves money that no receipt accounts for"
         for transfer_id in promised:
             yield f"transfer {transfer_id} has a receipt and no event"
@@ -114,6 +119,8 @@ class Evidence:
             command = self.commands[receipt["command_id"]]
             if command["type"] == "reverse":
                 refunded |= dict.fromkeys(_transfers_of(receipt), command["transfer_id"])
+            elif command["type"] in ("capture", "refund", "sweep"):
+                promised |= self._paid(command, receipt)
             elif transfers := _transfers_of(receipt):
                 movements = command.get("movements") or command["steps"]
                 if receipt["status"] == "rejected":  # the first steps could not be undone
@@ -123,16 +130,27 @@ class Evidence:
             promised[refund] = {account: -amount for account, amount in promised[original].items()}
         return promised
 
+    def _paid(self, command, receipt):
+        if command["type"] == "refund":  # `faults_of_refunds` judges its deltas
+            return dict.fromkeys(_transfers_of(receipt), ANY)
+        [route] = self.commands[command["hold"]]["movements"] if "hold" in command else [command]
+        return {each: _deltas_of(route | {"amount": receipt["amount"]}) for each in _transfers_of(receipt)}
+
     def _of_balances(self):
         policies = {
-            int(c["account"]["id"]): c["account"]["policy"] for c in self.commands.values() if "account" in c
+            int(c["account"]["id"]): c["account"]["policy"]
+            for c in self.commands.values()
+            if c["type"] == "create_account"
         }
-        balances = defaultdict(int)
+        balances, held = defaultdict(int), Counter()
         for event in self.log:
+            held.update({int(each["account"]): int(each["amount"]) for each in event.get("held_deltas", ())})
             for delta in event.get("deltas", ()):
-                account = int(delta["account"])
-                balances[account] += int(delta["amount"])
-                if balances[account] < 0 and policies[account] == "no_overdraft":
+                balances[int(delta["account"])] += int(delta["amount"])
+            for account in {
+                int(each["account"]) for each in (*event.get("deltas", ()), *event.get("held_deltas", ()))
+            }:
+                if balances[account] < held[account] and policies[account] == "no_overdraft":
                     yield f"event {event['seq']} overdraws account {account}"
         if balances != self.balances:
             yield "the events do not add up to the stored balances"
@@ -144,12 +162,16 @@ def _transfers_of(receipt):
     return receipt.get("transfer_ids") or receipt.get("error", {}).get("transfer_ids", [])
 
 
-def _is_truly_short(error):
+def _has_reason(error):
     if error["code"] == "compensation_failed":  # another command spent what a step had delivered
-        return _is_truly_short(error["original"]) and _is_truly_short(error["compensation"])
-    return error["code"] == "insufficient_funds" and int(error["available"]) < int(error["requested"])
+        return _has_reason(error["original"]) and _has_reason(error["compensation"])
+    is_short = error["code"] == "insufficient_funds" and int(error["available"]) < int(error["requested"])
+    return is_short or error["code"] in JUDGED_CODES
 
 
 def _deltas_of(movement):
     amount = int(movement["amount"])
+    if shares := movement.get("shares"):
+        parts = zip(shares, by_largest_remainder(amount, [share["weight"] for share in shares]), strict=True)
+        return {int(movement["from"]): -amount} | {int(share["to"]): part for share, part in parts if part}
     return {int(movement.get("from") or movement["external"]): -amount, int(movement["to"]): amount}

@@ -73,6 +73,80 @@ DAMAGE = {
 }
 
 
+def evidence_of_payments():
+    """A hold of 30 that is captured in part and voided, and two refunds of a payment of 20."""
+    evidence = sound_evidence()
+    story = [
+        (pay("auth", 1, 99, 30) | {"type": "hold"}, {}, "hold_placed", 0, 30),
+        (
+            {"type": "capture", "hold": "auth", "amount": "10"},
+            {"amount": "10"},
+            "transfer_committed",
+            -10,
+            -10,
+        ),
+        ({"type": "void", "hold": "auth"}, {}, "hold_voided", 0, -20),
+        (pay("", 1, 99, 20), {}, "transfer_committed", -20, None),
+        *[({"type": "refund", "transfer_id": "t3", "amount": "10"}, {}, "transfer_committed", 10, None)] * 2,
+        (
+            {"type": "capture", "hold": "auth"},
+            {"status": "rejected", "error": {"code": "hold_voided"}},
+            None,
+            0,
+            None,
+        ),
+    ]
+    for step, (command, told, event_type, gain, held) in enumerate(story):
+        id = command.get("command_id") or f"c{step}"
+        made = {"transfer_id": f"t{step}"} if gain else {}
+        evidence.commands[id], evidence.records[1, step] = command | {"command_id": id}, id
+        receipt = {
+            "command_id": id,
+            "status": "committed",
+            "duplicate": False,
+            "partition": 1,
+            "offset": step,
+        }
+        evidence.receipts.append(receipt | made | told)
+        event = {"seq": 8 + step, "type": event_type} | made
+        if gain:
+            event["deltas"] = [{"account": "1", "amount": gain}, {"account": "99", "amount": -gain}]
+        if held:
+            event |= {"hold": "auth", "held_deltas": [{"account": "1", "amount": held}]}
+        evidence.events[0] += [event] if event_type else []
+    evidence.balances = {1: 40, 99: -40}
+    return evidence
+
+
+def repeat_event(seq):
+    return lambda evidence: evidence.events[0].append(evidence.events[0][seq - 1] | {"seq": 14})
+
+
+PAYMENT_DAMAGE = {
+    "after it was voided": repeat_event(9),
+    "not those that the receipts tell of": repeat_event(10),
+    "takes more than hold auth had": lambda evidence: evidence.events[0][8]["held_deltas"][0].update(
+        amount=-9
+    ),
+    "overdraws": lambda evidence: evidence.events[0][7]["held_deltas"][0].update(amount=51),
+    "but the hold is voided": lambda evidence: evidence.receipts[-1]["error"].update(code="hold_expired"),
+    "could not capture": lambda evidence: evidence.receipts[-1]["error"].update(code="hold_exceeded"),
+    "pass what it paid": lambda evidence: evidence.events[0][-1]["deltas"][0].update(amount=11),
+    "another amount": lambda evidence: evidence.commands["c4"].update(amount="9"),
+    "both reversed and refunded": lambda evidence: evidence.commands["c4"].update(transfer_id="b"),
+}
+
+
+@pytest.mark.parametrize("complaint", PAYMENT_DAMAGE)
+def test_damage_to_holds_and_refunds_is_found(complaint):
+    evidence = evidence_of_payments()
+    assert evidence.faults() == []
+
+    PAYMENT_DAMAGE[complaint](evidence)
+
+    assert any(complaint in fault for fault in evidence.faults())
+
+
 def test_sound_evidence_shows_no_fault():
     assert sound_evidence().faults() == []
 

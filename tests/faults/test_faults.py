@@ -38,6 +38,18 @@ async def test_the_traffic_has_each_kind_of_command_and_sagas_that_are_undone(tr
         undone = {*evidence.parts.values()} & {r["command_id"] for r in evidence.receipts if "error" in r}
         drawn = [r for r in evidence.receipts if r["command_id"].startswith("command-") and "error" not in r]
         kinds = {evidence.commands[receipt["command_id"]]["type"] for receipt in drawn}
-        return undone and kinds == {"commit", "saga", "reverse", "create_account"}
+        return undone and kinds == {
+            "commit",
+            "saga",
+            "reverse",
+            "create_account",
+            "hold",
+            "capture",
+            "adjust_hold",
+            "void",
+            "refund",
+            "sweep",
+            "set_floor",
+        }
 
     assert await wait_until(has_all, "each kind of command", interval_s=2)

@@ -12,10 +12,11 @@ from tests.deployment import deposit, open_account, pay, refund, saga, wait_unti
 ACCOUNTS = range(1, 41)
 EXTERNAL = 99
 _TICK_S = 0.05
+_CAPPED = open_account(98) | {"account": {"id": "98", "policy": "capped_overdraft", "floor": "0"}}
 
 
 class Traffic:
-    """Payments, deposits, sagas, refunds and new accounts at random, under keys that mean nothing.
+    """Commands of most kinds at random, under keys that mean nothing.
 
     Some are beyond the payer's means, and some are sent twice.
     """
@@ -30,12 +31,13 @@ class Traffic:
         self._answers = []
         self._answered = set()
         self._refundable = deque(maxlen=100)
+        self._holds = deque(maxlen=30)
         self._newest_account = ACCOUNTS[0]
         self._stopping = False
         self._tasks = []
 
     async def __aenter__(self):
-        opening = [open_account(EXTERNAL, "external"), *map(open_account, ACCOUNTS)]
+        opening = [open_account(EXTERNAL, "external"), *map(open_account, ACCOUNTS), _CAPPED]
         opening += [deposit(f"fund-{account}", account, 500, EXTERNAL) for account in ACCOUNTS]
         self.commands |= {command["command_id"]: command for command in opening}
         await self._deployment.run(opening)
@@ -117,7 +119,43 @@ class Traffic:
         if kind < 0.15:  # the second step often fails, and the first is then undone
             onward = pay("", payee, third, self._random.randint(1, 600))
             return saga(command_id, pay("", payer, payee, amount), onward)
-        return pay(command_id, payer, payee, amount)
+        return self._draw_payment_command(pay(command_id, payer, payee, amount), third, kind)
+
+    def _draw_payment_command(self, payment, third, kind):
+        """Several of these name each recent hold and each recent payment, so they race."""
+        random, [movement] = self._random, payment["movements"]
+        if kind < 0.21:
+            return payment | {"type": "hold", "expires_in_s": random.choice([1, 1, 2, 5])}
+        if kind < 0.31 and self._holds:
+            ways = [
+                *[{"type": "capture", "amount": str(random.randint(1, 80)), "final": random.random() < 0.2}]
+                * 3,
+                {"type": "capture"},
+                {"type": "void"},
+                {"type": "adjust_hold", "amount": movement["amount"]},
+            ]
+            return random.choice(ways) | {"hold": random.choice(self._holds)}
+        if kind < 0.37 and self._refundable:
+            paid = random.choice([*self._refundable][-5:])
+            return {"type": "refund", "transfer_id": paid, "amount": str(random.randint(1, 80))}
+        if kind < 0.38:
+            return {
+                "type": "sweep",
+                "from": movement["from"],
+                "to": movement["to"],
+                "asset": movement["asset"],
+                "keep": "300",
+            }
+        if kind < 0.385:
+            return {"type": "set_floor", "account": "98", "floor": f"-{movement['amount']}"}
+        if kind < 0.41:
+            shares = [{"to": movement["to"], "weight": 2}, {"to": str(third), "weight": 1}]
+            split = {name: movement[name] for name in ("from", "asset", "amount")} | {
+                "kind": "split",
+                "shares": shares,
+            }
+            return payment | {"movements": [split]}
+        return payment
 
     def _note(self, receipt):
         """Partitions keep no order between them, so a command builds only on what has been answered."""
@@ -126,6 +164,8 @@ class Traffic:
             self._answered.add(command["command_id"])
             if command["type"] == "commit":
                 self._refundable.append(receipt["transfer_id"])
+            elif command["type"] == "hold":
+                self._holds.append(command["command_id"])
             elif command["type"] == "create_account":
                 self._newest_account = int(command["account"]["id"])
 
