@@ -1,4 +1,4 @@
-"""A marketplace: a sale with a fee, a sale across currencies, a refund and a payout.
+"""A marketplace, from a card's authorization to the seller's payout.
 
 Each command_id comes from the order that it belongs to, so the script can be run again, or after a crash, and
 no money moves twice.
@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import aclosing
 from fractions import Fraction
 
-from kuatia_stream import Account, AccountPolicy, Amount, Commit, LedgerClient, TransferBuilder
+from kuatia_stream import Account, AccountPolicy, Amount, LedgerClient, Share, Transfer, TransferBuilder
 from kuatia_topics import ReceiptMessage
 
 USD, EUR = 840, 978
@@ -23,26 +23,25 @@ ACCOUNTS = {
     "US buyer": Account(US_BUYER),
     "EU buyer": Account(EU_BUYER),
 }
-FEE_RATE = Fraction(3, 100)
+SELLER_AND_FEE = [Share(SELLER, weight=97), Share(FEES, weight=3)]
 EUR_PER_USD = Fraction(92, 100)
+WEEK_S = 7 * 24 * 60 * 60
 CENTS = Amount(2)
 
 
-def sale(order: str, buyer: int, price_usd: int, pays_in: int = USD) -> Commit:
-    """One transfer: the exchange, the seller's share and the fee all apply, or none."""
-    transfer = TransferBuilder().metadata({"order": order})
-    payer = buyer
+def order(name: str, buyer: int, price: str, pays_in: int = USD) -> Transfer:
+    """The exchange, the seller's share and the fee all apply, or none."""
+    transfer, payer, price_usd = TransferBuilder().metadata({"order": name}), buyer, CENTS.parse(price)
     if pays_in == EUR:
         # Each asset balances on its own, so an exchange is two payments through an account that holds both.
         transfer.pay(buyer, EXCHANGE, EUR, round(price_usd * EUR_PER_USD))
         payer = EXCHANGE
-    fee = round(price_usd * FEE_RATE)
-    transfer.pay(payer, SELLER, USD, price_usd - fee).pay(payer, FEES, USD, fee)
-    return Commit(f"sale-{order}", transfer.build())
+    return transfer.split(payer, USD, price_usd, SELLER_AND_FEE).build()
 
 
 def report(receipt: ReceiptMessage) -> ReceiptMessage:
-    print(f"{receipt.command_id}: {receipt.error.code if receipt.error else receipt.status}")
+    moved = "" if receipt.amount is None else f" {CENTS.format(receipt.amount)}"
+    print(f"{receipt.command_id}: {receipt.error.code if receipt.error else receipt.status}{moved}")
     return receipt
 
 
@@ -68,18 +67,25 @@ async def main() -> None:
         await client.deposit(US_BUYER, USD, CENTS.parse("100.00"), BANK, command_id="card-charge-1")
         await client.deposit(EU_BUYER, EUR, CENTS.parse("200.00"), BANK, command_id="card-charge-2")
 
-        lamp = report(await client.send(sale("lamp", US_BUYER, CENTS.parse("40.00"))))
-        report(await client.send(sale("book", US_BUYER, CENTS.parse("12.50"))))
-        report(await client.send(sale("desk", EU_BUYER, CENTS.parse("150.00"), pays_in=EUR)))
-        report(await client.send(sale("sofa", US_BUYER, CENTS.parse("900.00"))))
+        # Checkout sets the money aside. The lamps' hold leaves too little for the rug.
+        for name, transfer in {
+            "lamps": order("lamps", US_BUYER, "90.00"),
+            "rug": order("rug", US_BUYER, "12.50"),
+            "desk": order("desk", EU_BUYER, "150.00", pays_in=EUR),
+        }.items():
+            report(await client.hold(transfer, expires_in_s=WEEK_S, command_id=f"authorize-{name}"))
 
-        # The lamp's change is spent on the book, so the refund goes by value. The fee goes back too.
-        if lamp.transfer_id:
-            report(await client.reverse(lamp.transfer_id, mode="value", command_id="refund-lamp"))
+        # Each parcel is charged as it ships. The third lamp is sold out, so the second parcel is the last.
+        lamp = CENTS.parse("30.00")
+        report(await client.capture("authorize-lamps", lamp, command_id="ship-lamp-1"))
+        report(await client.capture("authorize-lamps", lamp, final=True, command_id="ship-lamp-2"))
+        report(await client.capture("authorize-desk", command_id="ship-desk"))
 
-        payout = report(
-            await client.withdraw(SELLER, USD, CENTS.parse("150.00"), BANK, command_id="payout-1")
-        )
+        # One lamp arrives scratched. The seller and the marketplace each return their part.
+        report(await client.refund(of="ship-lamp-2", amount=CENTS.parse("10.00"), command_id="scratch"))
+
+        # The seller is paid all that it has, but for a reserve against later refunds.
+        payout = report(await client.sweep(SELLER, BANK, USD, keep=CENTS.parse("20.00"), command_id="payout"))
         await print_balances(client, payout.transfer_id)
 
 

@@ -33,22 +33,24 @@ async def test_the_marketplace_gives_the_same_books_when_run_again(ledger):
     for _ in range(2):
         output = await output_of(ledger.settings, sys.executable, EXAMPLES / "marketplace.py")
         assert [" ".join(line.split()) for line in output] == [
-            "sale-lamp: committed",
-            "sale-book: committed",
-            "sale-desk: committed",
-            "sale-sofa: insufficient_funds",
-            "refund-lamp: committed",
-            "payout-1: committed",
-            "bank 50.00 USD",
+            "authorize-lamps: committed",
+            "authorize-rug: insufficient_funds",
+            "authorize-desk: committed",
+            "ship-lamp-1: committed 30.00",
+            "ship-lamp-2: committed 30.00",
+            "ship-desk: committed",
+            "scratch: committed 10.00",
+            "payout: committed 174.00",
+            "bank 74.00 USD",
             "bank -200.00 EUR",
-            "fees 4.88 USD",
+            "fees 6.00 USD",
             "exchange -150.00 USD",
             "exchange 138.00 EUR",
-            "seller 7.62 USD",
-            "US buyer 87.50 USD",
+            "seller 20.00 USD",
+            "US buyer 50.00 USD",
             "EU buyer 62.00 EUR",
         ]
-        assert await ledger.balances() == {400: 5_000, 401: 488, 402: -15_000, 403: 762, 404: 8_750}
+        assert await ledger.balances() == {400: 7_400, 401: 600, 402: -15_000, 403: 2_000, 404: 5_000}
 
 
 async def test_confluent_kafka_picks_the_partitions_that_the_client_does(ledger):
