@@ -21,7 +21,10 @@ HEADLINES = {
     ("scale-out", "over_one_worker"): "six workers over one",
     ("serial-share", "share"): "share of a full batch's time under the lock",
     **{(name, "over_yardstick"): f"`{name}` over TPC-B" for name in WORKLOADS},
-    **{(name, "over_pairs"): f"`{name}` over `pairs`" for name in ("mix", "sagas", "some-sagas")},
+    **{
+        (name, "over_pairs"): f"`{name}` over `pairs`"
+        for name in ("mix", "sagas", "some-sagas", "holds", "refunds", "splits")
+    },
     ("library", "over_yardstick"): "`library` over TPC-B",
     ("latency", "p50_ms"): "latency, p50, ms",
     ("latency", "p99_ms"): "latency, p99, ms",
@@ -30,6 +33,11 @@ HEADLINES = {
         ("large-account", f"over_small.{call}"): f"{call}, a large account over a small one"
         for call in ("balance", "payment", "history page")
     },
+    **{
+        ("many-holds", f"over_small.{call}"): f"{call}, with many holds over none"
+        for call in ("balance", "payment")
+    },
+    ("expiry", "released_in_s"): "seconds to release them all",
     ("backlog", "first_tenth_mb"): "MB resident in a backlog's first tenth",
     ("backlog", "last_tenth_mb"): "MB resident in its last tenth",
     ("pairs", "disk_bytes"): "bytes of disk for a transfer of `pairs`",
@@ -66,7 +74,7 @@ def derived(name: str, result: Mapping[str, Any], run: Mapping[str, Any]) -> dic
         return {"yardstick": yardstick, "over_yardstick": result["per_second"] / yardstick}
     if name == "pairs, grown ledger":
         return {"over_small": result["per_second"] / run["pairs, small ledger"]["per_second"]}
-    if name == "large-account":
+    if name in ("large-account", "many-holds"):
         return {
             "over_small": {call: ms / result["small_ms"][call] for call, ms in result["large_ms"].items()}
         }

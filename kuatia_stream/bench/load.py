@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 
 from aiokafka import AIOKafkaProducer
 
-from kuatia_core import Command, InvariantBroken
+from kuatia_core import InvariantBroken
 from kuatia_stream.bench.receipts import Receipts
+from kuatia_stream.bench.workloads import Sent
 from kuatia_stream.kafka import kafka_call, open_producer, partition_for
 from kuatia_stream.settings import Settings
 from kuatia_topics import ReceiptMessage, command_key, decode_receipt, encode_command
@@ -35,7 +36,7 @@ class Load:
 
     @classmethod
     @asynccontextmanager
-    async def prepared(cls, settings: Settings, commands: Sequence[Command]) -> AsyncIterator["Load"]:
+    async def prepared(cls, settings: Settings, commands: Sequence[Sent]) -> AsyncIterator["Load"]:
         """Encodes the commands before the block, and checks every receipt after it."""
         topic = settings.topics.commands
         async with open_producer(settings) as producer, Receipts.from_now(settings) as receipts:
@@ -55,13 +56,13 @@ class Load:
         return ended - started
 
 
-async def answer(settings: Settings, commands: Sequence[Command]) -> float:
+async def answer(settings: Settings, commands: Sequence[Sent]) -> float:
     """Have running workers commit the commands, and return the seconds on the clock."""
     async with Load.prepared(settings, commands) as load:
         return await load.run()
 
 
-async def pack(producer: AIOKafkaProducer, topic: str, commands: Sequence[Command]) -> list[Send]:
+async def pack(producer: AIOKafkaProducer, topic: str, commands: Sequence[Sent]) -> list[Send]:
     async with kafka_call(f"write to {topic}"):
         partitions = len(await producer.partitions_for(topic))
     return [
@@ -70,7 +71,7 @@ async def pack(producer: AIOKafkaProducer, topic: str, commands: Sequence[Comman
     ]
 
 
-def _pack(producer: AIOKafkaProducer, partitions: int, commands: Iterable[Command]) -> Send:
+def _pack(producer: AIOKafkaProducer, partitions: int, commands: Iterable[Sent]) -> Send:
     queues: defaultdict[int, Send] = defaultdict(list)
     for command in commands:
         key, value = command_key(command), encode_command(command)
@@ -89,7 +90,7 @@ async def produce(producer: AIOKafkaProducer, topic: str, sends: Iterable[Send])
             await asyncio.gather(*deliveries)
 
 
-def check_receipts(commands: Sequence[Command], receipts: Iterable[bytes]) -> None:
+def check_receipts(commands: Sequence[Sent], receipts: Iterable[bytes]) -> None:
     """Each command must have been committed, by this run, and answered once."""
     unanswered = {command.command_id for command in commands}
     for receipt in map(decode_receipt, receipts):

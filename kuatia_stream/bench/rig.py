@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from pydantic import SecretStr
 from kuatia_core import Command, InvariantBroken, LedgerError, Outcome
 from kuatia_stream.audit import audit
 from kuatia_stream.bench.scratch import scratch_settings
-from kuatia_stream.bench.workloads import draw, openings
+from kuatia_stream.bench.workloads import Sent, draw, openings
 from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.local.ports import LOOPBACK, claimed_port
@@ -66,7 +66,7 @@ class Rig:
         check_outcomes(outcomes)
         return outcomes
 
-    async def draw(self, workload: str, count: int) -> list[Command]:
+    async def draw(self, workload: str, count: int) -> Sequence[Sent]:
         """A workload's commands for this ledger. What they build on is committed now."""
         return await draw(workload, count, self._accounts, self.prepare)
 

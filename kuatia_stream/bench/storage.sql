@@ -9,3 +9,7 @@ WHERE relnamespace = 'kuatia'::regnamespace AND relkind = 'r';
 
 -- name: durability
 SELECT current_setting('server_version'), current_setting('fsync'), current_setting('synchronous_commit');
+
+-- name: make_holds_due
+-- Placing them takes longer than a second, so no lifetime could give them one deadline.
+UPDATE kuatia.holds SET expires_at = date_trunc('milliseconds', now());

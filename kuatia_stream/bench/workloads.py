@@ -1,24 +1,28 @@
 """The commands that a benchmark sends. Ids are random, as real ones are: they land all over an index."""
 
 import random
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from typing import TypeAlias
 from uuid import uuid4
 
 from kuatia_core import (
     Account,
     AccountPolicy,
+    Capture,
     Command,
     Commit,
     CreateAccount,
     Movement,
     Outcome,
+    PlaceHold,
+    Refund,
     Reverse,
     ReverseMode,
     RunSaga,
     Transfer,
 )
 from kuatia_core.transfers import deposit_movements
+from kuatia_topics import CommandMessage, CommitMessage, ShareFields, SplitMovement
 
 ASSET = 840
 EXTERNAL = 0
@@ -28,8 +32,10 @@ HUB = 1
 _OPENING_BALANCE = 10**12
 _AMOUNT_MAX = 10_000
 _FEE = 30
+_WEEK_S = 7 * 24 * 60 * 60
 _ACCOUNT_ID_MAX = 2**63 - 1
 
+Sent: TypeAlias = Command | CommandMessage
 Prepare: TypeAlias = Callable[[Iterable[Command]], Awaitable[list[Outcome]]]
 """Commits what a workload builds on, before the clock starts."""
 
@@ -97,6 +103,41 @@ async def _mix(count: int, accounts: int, prepare: Prepare) -> list[Command]:
     return random.sample(commands, count)
 
 
+def hold(payment: Commit) -> PlaceHold:
+    return PlaceHold(payment.command_id, payment.transfer, _WEEK_S)
+
+
+async def _holds(count: int, accounts: int, _: Prepare) -> list[Sent]:
+    """All the holds come first, so a capture seldom shares a batch with its hold."""
+    holds = [hold(random_pair(accounts)) for _ in range(count - count // 2)]
+    captures = [
+        Capture(uuid4().hex, each.command_id, account=each.transfer.movements[0].from_account)
+        for each in random.sample(holds, count // 2)
+    ]
+    return [*holds, *captures]
+
+
+async def _refunds(count: int, accounts: int, prepare: Prepare) -> list[Sent]:
+    payments = [random_pair(accounts) for _ in range(count)]
+    await prepare(payments)
+    return [
+        Refund(uuid4().hex, of=each.command_id, amount=random.randint(1, each.transfer.movements[0].amount))
+        for each in random.sample(payments, count)
+    ]
+
+
+async def _splits(count: int, accounts: int, _: Prepare) -> list[Sent]:
+    """As messages, so that it is the worker that divides the amount."""
+
+    def split(payer: int) -> CommitMessage:
+        sellers = [ShareFields(to=_other_than(payer, accounts), weight=weight) for weight in (971, 29)]
+        shares = [ShareFields(to=HUB, amount=_FEE), *sellers]
+        movement = SplitMovement(from_account=payer, asset=ASSET, amount=100 + _any_amount(), shares=shares)
+        return CommitMessage(command_id=uuid4().hex, movements=[movement])
+
+    return [split(random.randint(2, accounts)) for _ in range(count)]
+
+
 def _pairs_with_sagas(percent: int) -> Callable[[int, int, Prepare], Awaitable[list[Command]]]:
     async def draw_all(count: int, accounts: int, _: Prepare) -> list[Command]:
         sagas = count * percent // 100
@@ -113,12 +154,19 @@ WORKLOADS: dict[str, Callable[[int], Commit]] = {
 }
 """Those of plain transfers. Each makes one command, given the number of accounts."""
 
-_BLENDS = {"mix": _mix, "sagas": _pairs_with_sagas(100), "some-sagas": _pairs_with_sagas(1)}
+_BLENDS: dict[str, Callable[[int, int, Prepare], Awaitable[Sequence[Sent]]]] = {
+    "mix": _mix,
+    "sagas": _pairs_with_sagas(100),
+    "some-sagas": _pairs_with_sagas(1),
+    "holds": _holds,
+    "refunds": _refunds,
+    "splits": _splits,
+}
 """Each makes all of its commands at once, so that the shares are exact."""
 
 
-async def draw(workload: str, count: int, accounts: int, prepare: Prepare) -> list[Command]:
-    """Commands that all commit, in whatever order they run."""
+async def draw(workload: str, count: int, accounts: int, prepare: Prepare) -> Sequence[Sent]:
+    """Commands that all commit, in any order that keeps those of one key in theirs."""
     if workload in WORKLOADS:
         return [WORKLOADS[workload](accounts) for _ in range(count)]
     return await _BLENDS[workload](count, accounts, prepare)

@@ -70,6 +70,14 @@ def test_a_workload_is_measured_beside_the_yardstick_and_over_pairs(kuatia_setti
     assert all(each["over_pairs"] == each["per_second"] / pairs["per_second"] for each in others)
 
 
+@pytest.mark.long
+async def test_holds_that_fall_due_together_are_timed_beside_payments(kuatia_settings):
+    figures = await figures_of(kuatia_settings, "many-holds")
+
+    assert (figures["many-holds"].holds, set(figures["many-holds"].large_ms)) == (100, {"balance", "payment"})
+    assert figures["expiry"].payments >= 500
+
+
 async def test_the_library_commits_each_payment_in_a_call_of_its_own(kuatia_settings, monkeypatch):
     commit, calls, under_way = Ledger.commit, [], set()
 

@@ -5,6 +5,7 @@ import pytest
 from kuatia_core import Commit, CreateAccount, Reverse, ReverseMode, RunSaga
 from kuatia_stream import InMemoryStore, Ledger
 from kuatia_stream.bench.workloads import HUB, WORKLOADS, draw, openings
+from kuatia_topics import decode_command, encode_command
 
 
 @pytest.mark.parametrize("name", WORKLOADS)
@@ -28,6 +29,7 @@ def kind_of(command):
             return "account"
         case RunSaga(steps=(_, _)):
             return "saga"
+    return type(command).__name__
 
 
 @pytest.mark.parametrize(
@@ -36,6 +38,8 @@ def kind_of(command):
         ("mix", {"payment with a fee": 85, "deposit": 10, "value reversal": 3, "account": 2}),
         ("sagas", {"saga": 100}),
         ("some-sagas", {"payment": 99, "saga": 1}),
+        ("holds", {"PlaceHold": 50, "Capture": 50}),
+        ("refunds", {"Refund": 100}),
     ],
 )
 async def test_a_blend_has_its_shares_and_commits_afresh_each_time_it_is_drawn(name, shares):
@@ -47,3 +51,10 @@ async def test_a_blend_has_its_shares_and_commits_afresh_each_time_it_is_drawn(n
 
         assert Counter(map(kind_of, commands)) == shares
         assert [each for each in await ledger.execute(commands) if each.error or each.duplicate] == []
+
+
+async def test_a_split_reaches_the_worker_undivided_and_has_three_payees():
+    [split] = await draw("splits", 1, 5, prepare=None)
+
+    assert b'"weight"' in encode_command(split)
+    assert len(decode_command(encode_command(split)).transfer.movements) == 3

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
 from kuatia_core import Account
@@ -37,7 +37,6 @@ async def measure(trial: Trial) -> AsyncIterator[Result]:
 
 
 async def _large_account(rig: Rig, postings: int) -> LargeAccount:
-    """Median times of library calls, taken in turns on a small account and a large one."""
     ledger, small, large = rig.ledger, -1, -2
     for account, count in ((small, _SMALL_ACCOUNT_POSTINGS), (large, postings)):
         await ledger.create_account(Account(account))
@@ -48,12 +47,19 @@ async def _large_account(rig: Rig, postings: int) -> LargeAccount:
         "payment": lambda account: ledger.commit(pay(account, HUB, 5).transfer),
         "history page": lambda account: ledger.history(account, newest_first=True, limit=100),
     }
-    medians: dict[int, dict[str, float]] = {small: {}, large: {}}
+    return LargeAccount(postings, *await median_times_ms(calls, small, large))
+
+
+async def median_times_ms(
+    calls: Mapping[str, Callable[[int], Awaitable[object]]], *accounts: int
+) -> list[dict[str, float]]:
+    """For each account, of each call. The accounts take turns, since a shared machine's speed drifts."""
+    medians: dict[int, dict[str, float]] = {account: {} for account in accounts}
     for name, call in calls.items():
         turns = [[await _timed(call(account)) for account in medians] for _ in range(_SAMPLES)]
         for of_account, times_ms in zip(medians.values(), zip(*turns, strict=True), strict=True):
             of_account[name] = statistics.median(times_ms)
-    return LargeAccount(postings, medians[small], medians[large])
+    return [*medians.values()]
 
 
 async def _timed(call: Awaitable[object]) -> float:

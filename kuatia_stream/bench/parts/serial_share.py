@@ -9,6 +9,7 @@ from kuatia_stream.bench.lock_sampler import sampling
 from kuatia_stream.bench.results import Result
 from kuatia_stream.bench.rig import Rig, check_outcomes
 from kuatia_stream.bench.trial import Trial
+from kuatia_stream.bench.workloads import random_pair
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres.batches import LOG_LOCK_KEY
 
@@ -33,15 +34,15 @@ class SerialShare:
 
 async def measure(trial: Trial) -> AsyncIterator[Result]:
     async with trial.rig() as rig:
-        figures = await _serial_share(rig, max(1, trial.commands // _BATCH_SIZE))
+        figures = await _serial_share(rig, trial.accounts, max(1, trial.commands // _BATCH_SIZE))
     yield Result(trial.name, None, figures)
 
 
-async def _serial_share(rig: Rig, count: int) -> SerialShare:
+async def _serial_share(rig: Rig, accounts: int, count: int) -> SerialShare:
     ledger = Ledger(rig.store, batch_size_max=_BATCH_SIZE)
+    first, *batches = [[random_pair(accounts) for _ in range(_BATCH_SIZE)] for _ in range(1 + count)]
     # So that connecting and preparing statements are not timed.
-    check_outcomes(await ledger.execute(await rig.draw("pairs", _BATCH_SIZE)))
-    batches = [await rig.draw("pairs", _BATCH_SIZE) for _ in range(count)]
+    check_outcomes(await ledger.execute(first))
     outcomes: list[Outcome] = []
 
     async def execute_all() -> float:
