@@ -50,6 +50,13 @@ def stamp(metadata: Metadata, command_id: str, step: str | None) -> Metadata:
     return stamped
 
 
+def as_metadata(entries: Mapping[str, bytes | str]) -> Metadata:
+    """Text is stored as UTF-8. What is malformed is left as it is, for the command's check to name."""
+    if not isinstance(entries, Mapping):
+        return entries
+    return {key: value.encode() if isinstance(value, str) else value for key, value in entries.items()}
+
+
 class Attachments:
     """The part that the builders of transfers and envelopes share."""
 
@@ -68,8 +75,7 @@ class Attachments:
 
     def metadata(self, entries: Mapping[str, bytes | str]) -> Self:
         """Add entries. Text is stored as UTF-8."""
-        for key, value in entries.items():
-            self._metadata[key] = value.encode() if isinstance(value, str) else value
+        self._metadata.update(as_metadata(entries))
         return self
 
     def _attached(self) -> tuple[BookId, UserData, Metadata]:

@@ -149,7 +149,7 @@ _SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     **dict.fromkeys(
         ("account", "book", "available", "requested", "consumed", "created", "floor", "projected"), (str, int)
     ),
-    **dict.fromkeys(("remaining", "held"), (str, int)),
+    **dict.fromkeys(("remaining", "held", "captured"), (str, int)),
     **dict.fromkeys(("asset", "bits", "step", "leg"), (int, int)),
     **dict.fromkeys(("field", "reason", "hold", "of"), (str, str)),
     **dict.fromkeys(("original", "compensation"), (_cause_to_json, _cause_from_json)),
@@ -287,7 +287,11 @@ class TransferNotFound(Rejection):
     """The command that a refund named in place of a transfer."""
 
     def _wording(self) -> str:
-        return self._template if self.of is None else "command {of} has not made exactly one transfer"
+        return (
+            self._template
+            if self.of is None
+            else "command {of} has not made exactly one transfer; for a hold, name its capture"
+        )
 
 
 @_rule("posting_not_reversible", "posting {posting} is spent, so its transfer can only be reversed by value")
@@ -341,15 +345,18 @@ class HoldNotFound(Rejection):
         return self._template if self.account is None else "account {account} has placed no hold {hold}"
 
 
-@_rule("hold_exceeded", "hold {hold} has only {remaining} left to capture or to release")
+@_rule("hold_exceeded", "hold {hold} has only {remaining} left")
 class HoldExceeded(Rejection):
     hold: str
     remaining: int
     leg: int | None = None
     """The leg that `remaining` speaks of, counted from 0, if the command had a figure for each."""
+    captured: int | None = None
+    """Set if a new total was below this."""
 
     def _wording(self) -> str:
-        return self._template if self.leg is None else "leg {leg} of " + self._template
+        too_low = "hold {hold} has {captured} captured already, so its total cannot be lower"
+        return ("" if self.leg is None else "leg {leg} of ") + (too_low if self.captured else self._template)
 
 
 @_rule("hold_captured", "hold {hold} has been captured, and nothing of it is left")

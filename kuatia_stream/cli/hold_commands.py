@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kuatia_core.limits import EXPIRES_IN_S_MAX
 from kuatia_stream.cli.parameters import (
     TIMEOUT_S,
     AsJson,
     AssetArgument,
     Timeout,
     TypedDecimals,
+    integer_within,
     parse_id,
-    parse_u32,
 )
 from kuatia_stream.cli.sending import (
     BookOption,
@@ -42,7 +43,10 @@ _FirstPayer = Annotated[
 _Lifetime = Annotated[
     int | None,
     typer.Option(
-        "--expires-in", metavar="SECONDS", parser=parse_u32, help="Release what is left after so long."
+        "--expires-in",
+        metavar="SECONDS",
+        parser=integer_within(1, EXPIRES_IN_S_MAX),
+        help="Release what is left after so long.",
     ),
 ]
 _Legs = Annotated[

@@ -21,7 +21,7 @@ from kuatia_stream.cli.wiring import open_ledger, with_settings
 if TYPE_CHECKING:
     from kuatia_stream.settings import Settings
 
-_LEG_COLUMNS = ["from", "to", "asset", "captured", "remaining"]
+_LEG_COLUMNS = ["from", "to", "asset", "placed", "captured", "remaining"]
 
 
 @with_settings()
@@ -68,7 +68,7 @@ async def hold(
 
 def _legs(hold: Hold, decimals: int | None) -> list[tuple[object, ...]]:
     return [
-        (*leg[:3], format_amount(captured, decimals), format_amount(remaining, decimals))
+        (*leg[:3], *[format_amount(each, decimals) for each in (leg.amount, captured, remaining)])
         for leg, captured, remaining in zip(
             hold.transfer.movements, hold.captured, hold.remaining, strict=True
         )

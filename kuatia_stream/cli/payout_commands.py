@@ -55,7 +55,7 @@ async def refund(
 ) -> None:
     """Give back part of a payment, or all that remains of it."""
     if (of is None) == (transfer_id is None):
-        raise WrongUsage("name the payment with --of or with --transfer-id, and not with both")
+        raise WrongUsage("name the payment with either --of or --transfer-id")
     command = {
         "type": "refund",
         "of": of,

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from kuatia_core import (
     AccountId,
@@ -13,7 +13,6 @@ from kuatia_core import (
     Commit,
     EnvelopeId,
     InvalidCommand,
-    Metadata,
     PlaceHold,
     Refund,
     SetFloor,
@@ -23,7 +22,7 @@ from kuatia_core import (
     TransferBuilder,
     Void,
 )
-from kuatia_core.attachments import NO_METADATA
+from kuatia_core.attachments import NO_METADATA, as_metadata
 from kuatia_stream.client.records import Sendable
 from kuatia_topics import ReceiptMessage
 
@@ -51,12 +50,18 @@ class ClientPayments(ABC):
         amounts: Sequence[Cent] | None = None,
         final: bool = False,
         account: AccountId | None = None,
-        metadata: Metadata = NO_METADATA,
+        metadata: Mapping[str, bytes | str] = NO_METADATA,
     ) -> ReceiptMessage:
         """Pay `amount` of a hold, or `amounts` for its legs, or all of it. `final` releases the rest."""
         return await self.send(
             Capture(
-                command_id, hold, amount, amounts=amounts, final=final, account=account, metadata=metadata
+                command_id,
+                hold,
+                amount,
+                amounts=amounts,
+                final=final,
+                account=account,
+                metadata=as_metadata(metadata),
             )
         )
 
@@ -86,7 +91,7 @@ class ClientPayments(ABC):
         *,
         command_id: str,
         of: str | None = None,
-        metadata: Metadata = NO_METADATA,
+        metadata: Mapping[str, bytes | str] = NO_METADATA,
     ) -> ReceiptMessage:
         """Give back `amount` of a transfer, or all that remains. `of` names it by its command."""
         if isinstance(transfer_id, str):
@@ -94,7 +99,7 @@ class ClientPayments(ABC):
                 raise InvalidCommand("transfer_id", "must be 64 hex digits; to name a command, use of")
             transfer_id = bytes.fromhex(transfer_id)
         return await self.send(
-            Refund(command_id, of=of, transfer_id=transfer_id, amount=amount, metadata=metadata)
+            Refund(command_id, of=of, transfer_id=transfer_id, amount=amount, metadata=as_metadata(metadata))
         )
 
     async def split(

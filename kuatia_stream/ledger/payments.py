@@ -1,7 +1,7 @@
 """The methods of `Ledger` for holds, refunds, sweeps and floors."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from kuatia_core import (
     DEFAULT_BOOK,
@@ -13,7 +13,6 @@ from kuatia_core import (
     Cent,
     Command,
     EnvelopeId,
-    Metadata,
     Outcome,
     PlaceHold,
     Receipt,
@@ -23,7 +22,7 @@ from kuatia_core import (
     Transfer,
     Void,
 )
-from kuatia_core.attachments import NO_METADATA
+from kuatia_core.attachments import NO_METADATA, as_metadata
 from kuatia_stream.ledger.calls import or_random, receipt_of
 
 
@@ -41,12 +40,12 @@ class LedgerPayments(ABC):
         *,
         amounts: Sequence[Cent] | None = None,
         final: bool = False,
-        metadata: Metadata = NO_METADATA,
+        metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
     ) -> Receipt:
         """Pay `amount` of a hold, or `amounts` for its legs, or all of it. `final` releases the rest."""
         capture = Capture(
-            or_random(command_id), hold, amount, amounts=amounts, final=final, metadata=metadata
+            or_random(command_id), hold, amount, amounts=amounts, final=final, metadata=as_metadata(metadata)
         )
         return receipt_of(await self._execute_one(capture))
 
@@ -74,12 +73,16 @@ class LedgerPayments(ABC):
         amount: Cent | None = None,
         *,
         of: str | None = None,
-        metadata: Metadata = NO_METADATA,
+        metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
     ) -> Receipt:
         """Give back `amount` of a transfer, or all that remains. `of` names it by its command."""
         refund = Refund(
-            or_random(command_id), of=of, transfer_id=transfer_id, amount=amount, metadata=metadata
+            or_random(command_id),
+            of=of,
+            transfer_id=transfer_id,
+            amount=amount,
+            metadata=as_metadata(metadata),
         )
         return receipt_of(await self._execute_one(refund))
 
@@ -92,7 +95,7 @@ class LedgerPayments(ABC):
         keep: Cent = 0,
         max: Cent | None = None,
         book: BookId = DEFAULT_BOOK,
-        metadata: Metadata = NO_METADATA,
+        metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
     ) -> Receipt | None:
         """Pay what is available above `keep`, up to `max`. Returns `None` if that is nothing."""
@@ -104,7 +107,7 @@ class LedgerPayments(ABC):
             keep=keep,
             max=max,
             book=book,
-            metadata=metadata,
+            metadata=as_metadata(metadata),
         )
         outcome = await self._execute_one(sweep)
         return None if outcome.transfer_id is None else receipt_of(outcome)

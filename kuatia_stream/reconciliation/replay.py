@@ -24,7 +24,8 @@ from kuatia_stream.reconciliation.rerun import Rerun
 from kuatia_stream.reconciliation.spool import NO_PARTITION, Spool
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
-from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.postgres import PostgresStore, schema
+from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.store.postgres.topics import GIVEN_UP, Mark
 from kuatia_stream.topic_setup import changes
 from kuatia_stream.topic_setup.survey import all_names
@@ -49,6 +50,8 @@ class Replayed:
 async def replay(settings: Settings, *, folder: Path = Path()) -> Replayed:
     """No worker may run. Safe to repeat. Events that have to go are first saved in `folder`."""
     topics, url = settings.topics, settings.require_database_url()
+    async with connected(url) as connection:
+        await schema.require_ledger(connection)  # or a restore that failed would be covered by an empty one
     await PostgresStore.migrate(url)  # the backup may be older than the last upgrade
     async with await PostgresStore.connect(url, access="write") as store, open_admin(settings) as admin:
         await require_topics(admin, topics.commands, topics.receipts, topics.dead_letters)

@@ -157,5 +157,8 @@ class Rerun:
         return transfer_id
 
     async def _execute(self, requests: list[Request]) -> None:
+        unanswered = requests
         async for outcomes in self.path.split(requests, self._fence):
-            self.commands_run += sum(not outcome.duplicate for outcome in outcomes)
+            for request, outcome in zip(unanswered, outcomes, strict=False):
+                self.commands_run += not (outcome.duplicate or isinstance(request.action, Expire))
+            unanswered = unanswered[len(outcomes) :]

@@ -27,7 +27,15 @@ def test_an_order_goes_from_its_hold_to_the_payout(kuatia):
     assert listed["legs"] == [
         {"from": "1", "to": "2", "asset": 840, "placed": "5000", "captured": "2000", "remaining": "4000"}
     ]
-    assert kuatia.ok("holds 1 --decimals 2").rows[1][:6] == ["auth", "1", "2", "840", "20.00", "40.00"]
+    assert kuatia.ok("holds 1 --decimals 2").rows[1][:7] == [
+        "auth",
+        "1",
+        "2",
+        "840",
+        "50.00",
+        "20.00",
+        "40.00",
+    ]
 
     kuatia.ok("void auth")
     assert ["status", "voided"] in kuatia.ok("hold auth").rows

@@ -1,6 +1,7 @@
 """A primary and its standby: each killed and frozen under load, promoted, and restored from a dump."""
 
 import asyncio
+import os
 import subprocess
 import time
 
@@ -150,6 +151,7 @@ async def test_a_dump_is_restored_and_replayed_as_the_page_says(settings, databa
             for worker in deployment.running_workers:
                 assert await worker.stop() == 0
 
+            await run_program("pg_restore", "--file", os.devnull, dump)
             await run_program("psql", url, "--command", "DROP SCHEMA kuatia CASCADE")
             await run_program("pg_restore", "--single-transaction", "--dbname", url, dump)
             since = await replay_and_start(deployment, tmp_path)

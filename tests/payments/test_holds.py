@@ -284,7 +284,7 @@ async def test_an_adjustment_sets_the_total_with_the_captures_in_it(rich):
     assert await funds(rich, ALICE) == (80, 80, 0)
     with refused("insufficient_funds", available=0, requested=1):
         await rich.adjust_hold(hold, 101)
-    with refused("hold_exceeded", remaining=80):
+    with refused("hold_exceeded", remaining=80, captured=20):
         await rich.adjust_hold(hold, 19)
     await rich.adjust_hold(hold, 20)
 
@@ -342,7 +342,7 @@ async def test_a_capture_is_a_transfer_that_names_its_hold(rich):
     await rich.hold(order.build(), command_id="auth")
     placed = await last_event(rich)
 
-    receipt = await rich.capture("auth", 20, final=True, metadata={"parcel": b"a"}, command_id="ship")
+    receipt = await rich.capture("auth", 20, final=True, metadata={"parcel": "a"}, command_id="ship")
 
     envelope, captured = (await rich.get_transfer(receipt.transfer_id)).envelope, await last_event(rich)
     assert (envelope.book, envelope.user_data) == (7, UserData(1))

@@ -166,6 +166,15 @@ async def test_what_rested_on_a_lost_library_call_is_reported_and_can_be_sent_ag
     assert await opened.balances() == {1: 60, 2: 50, 3: 0, 99: -110}
 
 
+async def test_a_replay_on_a_database_without_a_ledger_makes_none(deployment, tmp_path):
+    await deployment.query("DROP SCHEMA kuatia CASCADE")
+
+    with pytest.raises(WiringError, match=r"holds no ledger.*finish the restore"):
+        await replay(deployment.settings, folder=tmp_path)
+
+    assert await deployment.query("SELECT to_regnamespace('kuatia')::text") == [(None,)]
+
+
 async def test_a_replay_is_refused_while_a_worker_runs(deployment, tmp_path):
     async with deployment.worker_task():
         await deployment.run([open_account(1)])
@@ -269,7 +278,7 @@ async def test_a_replay_repeats_holds_expiries_and_sweeps_as_they_were(opened, b
 
     done = await replay(opened.settings, folder=tmp_path)
 
-    assert done.report.differences == []
+    assert (done.commands_run, done.report.differences) == (6, [])
     assert await opened.query(state) == before == [(1, 10, 0), (2, 0, 0), (3, 90, 0), (99, -100, 0)]
     assert await has_expired()
 

@@ -60,13 +60,11 @@ async def _compare_account(store, replica, account, statement):
     }
     require(stored == made, "postings", "postings and envelopes differ for account", account)
 
-    assets = {p.asset for p in postings} | {asset for owner, asset in replica.held if owner == account}
+    # A hold that began and ended in one batch leaves no row, and one that spanned two leaves a row of zeros.
+    stored = await store.get_account_funds(account)
+    assets = {p.asset for p in postings} | {asset for owner, asset in +replica.held if owner == account}
     funds = {
-        asset: Funds(sum(replica.held_by(account, asset)), replica.held[account, asset]) for asset in assets
+        asset: Funds(sum(replica.held_by(account, asset)), replica.held[account, asset])
+        for asset in assets | stored.keys()
     }
-    require(
-        await store.get_account_funds(account) == funds,
-        "balances",
-        "not the sum of postings and holds:",
-        account,
-    )
+    require(stored == funds, "balances", "not the sum of postings and holds:", account)

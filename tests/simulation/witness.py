@@ -81,8 +81,8 @@ class Witness:
             self._figures["roll-forwards"] += 1
 
     def _saw_save_saga(self, process, unit, count, record, lease_ms):
+        self._figures["records set aside"] += bool(record.revision)
         if unit is None:
-            self._figures["records set aside"] += 1
             return
         unit.reservation = record.reservation
         self._note_record(process, record)

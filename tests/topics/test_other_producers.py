@@ -119,6 +119,7 @@ DECIMALS = {
             ID,
         ),
         (as_json(base64.b64encode(PLAIN).decode()), "JSON in base64", ID),
+        (base64.b64encode(PLAIN), "JSON in base64", ID),
         (as_json([FIELDS]), "one command in each record", ID),
         (in_a_string(PLAIN[:-1]), "is not JSON", ID),
         (gzip.compress(PLAIN), "gzip", ID),

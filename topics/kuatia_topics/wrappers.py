@@ -46,6 +46,8 @@ def parse_wrapped(record: bytes) -> Any:
     for start, reason in _NOT_JSON.items():
         if record.startswith(start):
             raise InvalidCommand(WHOLE_RECORD, reason)
+    if _from_base64(record):
+        raise InvalidCommand(WHOLE_RECORD, "is JSON in base64: send the JSON itself")
     value = strict_json.parse(record)
     for _ in range(_LAYERS_MAX):
         if _is_connect_wrapper(value):
@@ -67,6 +69,8 @@ def peek_inside(record: bytes) -> bytes | None:
             return record.decode(encoding, errors="replace").encode()
         if record.startswith(_GZIP):
             return zlib.decompressobj(wbits=31).decompress(record, _PEEKED_BYTES_MAX)
+        if decoded := _from_base64(record):
+            return decoded
         value = strict_json.parse(record)
         if isinstance(value, str):
             return _from_base64(value) or value.encode()
@@ -130,7 +134,7 @@ def _refuse_other_wrappers(value: Any) -> None:
                 raise InvalidCommand(WHOLE_RECORD, reason)
 
 
-def _from_base64(text: str) -> bytes | None:
+def _from_base64(text: str | bytes) -> bytes | None:
     with suppress(binascii.Error, ValueError):
         if (decoded := base64.b64decode(text, validate=True)).startswith(b"{"):
             return decoded

@@ -86,7 +86,7 @@ def _to_remain(action: AdjustHold, hold: Hold) -> Sequence[Cent]:
     if action.amount is not None:
         check_divisible(hold)
         if action.amount < sum(hold.captured):
-            raise HoldExceeded(hold.id, sum(hold.remaining))
+            raise HoldExceeded(hold.id, sum(hold.remaining), captured=sum(hold.captured))
         return share_out(action.amount - sum(hold.captured), hold.remaining)
     if action.amounts is None:
         return hold.remaining
@@ -95,5 +95,5 @@ def _to_remain(action: AdjustHold, hold: Hold) -> Sequence[Cent]:
         if action.amounts[leg] and not hold.transfer.movements[leg].amount:
             raise InvalidCommand(f"amounts[{leg}]", "a leg that was placed as zero cannot be raised")
         if action.amounts[leg] < captured:
-            raise HoldExceeded(hold.id, hold.remaining[leg], leg)
+            raise HoldExceeded(hold.id, hold.remaining[leg], leg, captured)
     return [*map(sub, action.amounts, hold.captured)]

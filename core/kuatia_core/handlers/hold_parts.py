@@ -100,7 +100,7 @@ def check_divisible(hold: Hold) -> None:
 def check_one_for_each_leg(amounts: Sequence[Cent], hold: Hold) -> None:
     if len(amounts) != len(hold.remaining):
         raise InvalidCommand(
-            "amounts", f"has {len(amounts)} figures, and the hold {len(hold.remaining)} legs"
+            "amounts", f"needs one figure for each leg: {len(hold.remaining)}, not {len(amounts)}"
         )
 
 

@@ -56,9 +56,7 @@ async def migrate(connection: Connection, money_bits: int | None) -> LedgerInfo:
 
 async def check(connection: Connection, money_bits: int | None) -> LedgerInfo:
     """Raise `WiringError` unless the schema is this code's, and the money as wide as asked."""
-    version = await _stored_version(connection)
-    if not version:
-        raise WiringError("the database holds no ledger: run `kuatia-stream init`")
+    version = await require_ledger(connection)
     if version > SCHEMA_VERSION:
         raise WiringError(
             f"the database's schema is version {version}, newer than this code's {SCHEMA_VERSION}: "
@@ -75,6 +73,16 @@ async def check(connection: Connection, money_bits: int | None) -> LedgerInfo:
             f"the ledger holds {stored_bits}-bit money, not {money_bits}-bit: the width cannot change"
         )
     return LedgerInfo(UUID(ledger_id), stored_bits, version)
+
+
+async def require_ledger(connection: Connection) -> int:
+    """The version of its schema."""
+    version = await _stored_version(connection)
+    if not version:
+        raise WiringError(
+            "the database holds no ledger: run `kuatia-stream init`, or finish the restore if there was one"
+        )
+    return version
 
 
 async def _stored_version(connection: Connection) -> int:
