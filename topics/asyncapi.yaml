@@ -2,7 +2,7 @@
 asyncapi: 3.0.0
 info:
   title: Kuatia Stream
-  version: 1.1.0
+  version: 1.2.0
   description: An append-only, multi-asset ledger. `send` and `receive` are from its side.
   license:
     name: Apache-2.0
@@ -134,7 +134,8 @@ components:
         kafka:
           key:
             type: string
-            description: The id of the account that the command debits first, creates or changes. Any key is safe.
+            description: The account that the command debits first, creates or changes, as it is written. Any key
+              is safe.
           bindingVersion: 0.5.0
     receipt:
       payload:
@@ -152,7 +153,7 @@ components:
         kafka:
           key:
             type: string
-            description: The id of the event's first account.
+            description: The id of the event's first account. Empty if it has none.
           bindingVersion: 0.5.0
     dead-letter:
       contentType: application/octet-stream
@@ -219,9 +220,25 @@ components:
       - $ref: '#/components/schemas/RefundMessage'
       - $ref: '#/components/schemas/SweepMessage'
       - $ref: '#/components/schemas/SetFloorMessage'
+      - $ref: '#/components/schemas/CreateAssetMessage'
+      - $ref: '#/components/schemas/DescribeAssetMessage'
+      - $ref: '#/components/schemas/ClosePeriodMessage'
     AccountFields:
       additionalProperties: false
-      description: A new account. `floor` goes with the policy `capped_overdraft`, and with no other.
+      anyOf:
+      - properties:
+          id:
+            not:
+              type: 'null'
+        required:
+        - id
+      - properties:
+          name:
+            not:
+              type: 'null'
+        required:
+        - name
+      description: A new account, with an `id`, a `name` or both. `floor` goes with `capped_overdraft` alone.
       else:
         properties:
           floor:
@@ -232,11 +249,13 @@ components:
             const: capped_overdraft
       properties:
         id:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
         policy:
           $ref: '#/components/schemas/PolicyKind'
         floor:
@@ -289,8 +308,18 @@ components:
                 pattern: ^kuatia\.
             type: object
           - type: 'null'
+        name:
+          anyOf:
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
+          - type: 'null'
       required:
-      - id
       - policy
       then:
         properties:
@@ -325,6 +354,14 @@ components:
             type:
             - string
             - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
           - type: 'null'
         amount:
           anyOf:
@@ -363,6 +400,30 @@ components:
       - hold
       title: AdjustHoldMessage
       type: object
+    AssetFields:
+      additionalProperties: false
+      description: A registered asset. Amounts on the wire count its minor units.
+      properties:
+        id:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
+        code:
+          $comment: A registered asset's code.
+          pattern: ^[A-Z][A-Z0-9]{1,15}$
+          type: string
+        decimals:
+          $comment: From 0 to 38.
+          maximum: 38
+          minimum: 0
+          type: integer
+      required:
+      - id
+      - code
+      - decimals
+      title: AssetFields
+      type: object
     BookFields:
       additionalProperties: false
       description: A new book. A restriction that is left out or empty restricts nothing.
@@ -381,13 +442,17 @@ components:
         allowed_assets:
           anyOf:
           - items:
-              $comment: From 0 to 4294967295.
-              maximum: 4294967295
-              minimum: 0
-              pattern: ^-?[0-9]+$
-              type:
-              - string
-              - integer
+              anyOf:
+              - $comment: From 0 to 4294967295.
+                maximum: 4294967295
+                minimum: 0
+                pattern: ^-?[0-9]+$
+                type:
+                - string
+                - integer
+              - $comment: A registered asset's code.
+                pattern: ^[A-Z][A-Z0-9]{1,15}$
+                type: string
             type: array
           - type: 'null'
         allowed_flags:
@@ -403,11 +468,20 @@ components:
         allowed_accounts:
           anyOf:
           - items:
-              $comment: From -9223372036854775808 to 9223372036854775807.
-              pattern: ^-?[0-9]+$
-              type:
-              - string
-              - integer
+              anyOf:
+              - $comment: From -9223372036854775808 to 9223372036854775807.
+                pattern: ^-?[0-9]+$
+                type:
+                - string
+                - integer
+              - $comment: An account's name. It must not read as a number.
+                allOf:
+                - pattern: '[A-Za-z:]'
+                maxLength: 255
+                not:
+                  pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+                pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+                type: string
             type: array
           - type: 'null'
       required:
@@ -440,6 +514,14 @@ components:
             type:
             - string
             - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
           - type: 'null'
         amount:
           anyOf:
@@ -485,6 +567,12 @@ components:
                 pattern: ^kuatia\.
             type: object
           - type: 'null'
+        effective_at:
+          anyOf:
+          - format: date-time
+            pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+            type: string
+          - type: 'null'
       required:
       - type
       - command_id
@@ -504,16 +592,47 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         account:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
       required:
       - type
       - command_id
       - account
       title: CloseMessage
+      type: object
+    ClosePeriodMessage:
+      additionalProperties: false
+      description: From now on, effective times earlier than `before` are refused.
+      properties:
+        type:
+          const: close_period
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        before:
+          format: date-time
+          pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+          type: string
+      required:
+      - type
+      - command_id
+      - before
+      title: ClosePeriodMessage
       type: object
     CommitEnvelopeMessage:
       additionalProperties: false
@@ -589,6 +708,12 @@ components:
                 pattern: ^kuatia\.
             type: object
           - type: 'null'
+        effective_at:
+          anyOf:
+          - format: date-time
+            pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+            type: string
+          - type: 'null'
       required:
       - type
       - command_id
@@ -608,19 +733,32 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         account:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
       required:
       - type
       - command_id
@@ -647,6 +785,26 @@ components:
       - command_id
       - account
       title: CreateAccountMessage
+      type: object
+    CreateAssetMessage:
+      additionalProperties: false
+      description: Registers an asset, for good. It may be in use already.
+      properties:
+        type:
+          const: create_asset
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        asset:
+          $ref: '#/components/schemas/AssetFields'
+      required:
+      - type
+      - command_id
+      - asset
+      title: CreateAssetMessage
       type: object
     CreateBookMessage:
       additionalProperties: false
@@ -676,19 +834,32 @@ components:
           const: deposit
           type: string
         to:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         amount:
           $comment: From 1 to 170141183460469231731687303715884105727.
           minimum: 1
@@ -697,11 +868,20 @@ components:
           - string
           - integer
         external:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
       required:
       - kind
       - to
@@ -709,6 +889,36 @@ components:
       - amount
       - external
       title: DepositMovement
+      type: object
+    DescribeAssetMessage:
+      additionalProperties: false
+      description: Changes nothing. Its receipt has the asset's id, code and decimals.
+      properties:
+        type:
+          const: describe_asset
+          type: string
+        command_id:
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        asset:
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
+      required:
+      - type
+      - command_id
+      - asset
+      title: DescribeAssetMessage
       type: object
     EnvelopeFields:
       additionalProperties: false
@@ -779,11 +989,20 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         account:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
       required:
       - type
       - command_id
@@ -904,25 +1123,47 @@ components:
           const: pay
           type: string
         from:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         to:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         amount:
           $comment: From 1 to 170141183460469231731687303715884105727.
           minimum: 1
@@ -978,25 +1219,47 @@ components:
           const: movement
           type: string
         from:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         to:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         amount:
           $comment: From -170141183460469231731687303715884105728 to 170141183460469231731687303715884105727.
           pattern: ^-?[0-9]+$
@@ -1064,6 +1327,12 @@ components:
               not:
                 pattern: ^kuatia\.
             type: object
+          - type: 'null'
+        effective_at:
+          anyOf:
+          - format: date-time
+            pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+            type: string
           - type: 'null'
       required:
       - type
@@ -1146,11 +1415,20 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         account:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         floor:
           $comment: From -170141183460469231731687303715884105728 to 0.
           maximum: 0
@@ -1170,11 +1448,20 @@ components:
       description: 'One payee''s part of a split: a fixed `amount`, or else a `weight` for its part of the rest.'
       properties:
         to:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         amount:
           anyOf:
           - $comment: From 0 to 170141183460469231731687303715884105727.
@@ -1225,19 +1512,32 @@ components:
           const: split
           type: string
         from:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         amount:
           $comment: From 1 to 170141183460469231731687303715884105727.
           minimum: 1
@@ -1272,11 +1572,20 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         from:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         to:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -1284,6 +1593,14 @@ components:
             type:
             - string
             - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
           - type: 'null'
         external:
           anyOf:
@@ -1292,15 +1609,27 @@ components:
             type:
             - string
             - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
           - type: 'null'
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         keep:
           anyOf:
           - $comment: From 0 to 170141183460469231731687303715884105727.
@@ -1350,6 +1679,12 @@ components:
                 pattern: ^kuatia\.
             type: object
           - type: 'null'
+        effective_at:
+          anyOf:
+          - format: date-time
+            pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+            type: string
+          - type: 'null'
       required:
       - type
       - command_id
@@ -1370,11 +1705,20 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         account:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
       required:
       - type
       - command_id
@@ -1386,33 +1730,18 @@ components:
       description: Three unsigned numbers that the ledger stores and never acts on.
       properties:
         d128:
-          anyOf:
-          - $comment: From 0 to 340282366920938463463374607431768211455.
-            minimum: 0
-            pattern: ^-?[0-9]+$
-            type:
-            - string
-            - integer
-          - type: 'null'
+          $comment: From 0 to 340282366920938463463374607431768211455.
+          pattern: ^-?[0-9]+$
+          type: string
         d64:
-          anyOf:
-          - $comment: From 0 to 18446744073709551615.
-            minimum: 0
-            pattern: ^-?[0-9]+$
-            type:
-            - string
-            - integer
-          - type: 'null'
+          $comment: From 0 to 18446744073709551615.
+          pattern: ^-?[0-9]+$
+          type: string
         d32:
-          anyOf:
-          - $comment: From 0 to 4294967295.
-            maximum: 4294967295
-            minimum: 0
-            pattern: ^-?[0-9]+$
-            type:
-            - string
-            - integer
-          - type: 'null'
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
       title: UserDataFields
       type: object
     VoidMessage:
@@ -1439,6 +1768,14 @@ components:
             type:
             - string
             - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
           - type: 'null'
       required:
       - type
@@ -1454,19 +1791,32 @@ components:
           const: withdraw
           type: string
         from:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
         asset:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: A registered asset's code.
+            pattern: ^[A-Z][A-Z0-9]{1,15}$
+            type: string
         amount:
           $comment: From 1 to 170141183460469231731687303715884105727.
           minimum: 1
@@ -1475,11 +1825,20 @@ components:
           - string
           - integer
         external:
-          $comment: From -9223372036854775808 to 9223372036854775807.
-          pattern: ^-?[0-9]+$
-          type:
-          - string
-          - integer
+          anyOf:
+          - $comment: From -9223372036854775808 to 9223372036854775807.
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - $comment: An account's name. It must not read as a number.
+            allOf:
+            - pattern: '[A-Za-z:]'
+            maxLength: 255
+            not:
+              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+            type: string
       required:
       - kind
       - from
@@ -1537,6 +1896,24 @@ components:
           description: The offset of the record that this receipt answers.
           minimum: 0
           type: integer
+        account:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          description: The id of a new account that has a name.
+          pattern: ^-?[0-9]+$
+          type: string
+        name:
+          $comment: An account's name. It must not read as a number.
+          allOf:
+          - pattern: '[A-Za-z:]'
+          description: Beside `account`.
+          maxLength: 255
+          not:
+            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+          pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+          type: string
+        asset:
+          $ref: '#/components/schemas/AssetFields'
+          description: Of `create_asset` and `describe_asset`.
       required:
       - command_id
       - status
@@ -1561,7 +1938,7 @@ components:
       type: object
     EventMessage:
       title: EventMessage
-      description: 'One entry of the ledger''s log: a transfer, a new version of an account, or a change of a hold.'
+      description: 'One entry of the log: a transfer, an account''s version, a change of a hold, an asset or a closing.'
       properties:
         seq:
           $comment: From 0 to 9223372036854775807.
@@ -1610,6 +1987,76 @@ components:
           items:
             $ref: '#/components/schemas/EventDelta'
           type: array
+        command_id:
+          description: The command that made it. An expiry has none.
+          maxLength: 128
+          minLength: 1
+          pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
+          type: string
+        name:
+          $comment: An account's name. It must not read as a number.
+          allOf:
+          - pattern: '[A-Za-z:]'
+          description: Beside `account`, if that has a name.
+          maxLength: 255
+          not:
+            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+          pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+          type: string
+        policy:
+          $ref: '#/components/schemas/PolicyKind'
+          description: Of the account events.
+        effective_at:
+          description: 'Of `transfer_committed`: when it counts in the books.'
+          format: date-time
+          pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+          type: string
+        book:
+          $comment: From -9223372036854775808 to 9223372036854775807.
+          description: Of `transfer_committed`, unless it is the default book.
+          pattern: ^-?[0-9]+$
+          type: string
+        user_data:
+          $ref: '#/components/schemas/UserDataFields'
+          description: Of `transfer_committed`, unless it is all zero.
+        metadata:
+          $comment: At most 65536 bytes, keys and decoded values together.
+          additionalProperties:
+            oneOf:
+            - type: string
+            - additionalProperties: false
+              properties:
+                base64:
+                  contentEncoding: base64
+                  type: string
+              required:
+              - base64
+              type: object
+          description: 'Of `transfer_committed`: the user''s entries, if there are any.'
+          propertyNames:
+            not:
+              pattern: ^kuatia\.
+          type: object
+        reverses:
+          description: The transfer that this one reverses.
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        refunds:
+          description: The transfer that this one refunds.
+          maxLength: 64
+          minLength: 64
+          pattern: ^[0-9a-fA-F]{64}$
+          type: string
+        asset:
+          $ref: '#/components/schemas/AssetFields'
+          description: Of `asset_created`.
+        before:
+          description: 'Of `period_closed`: nothing new can take effect earlier.'
+          format: date-time
+          pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,18})?([Zz]|[+-][0-9]{2}:[0-5][0-9])$
+          type: string
       required:
       - seq
       - timestamp
@@ -1631,6 +2078,16 @@ components:
           $comment: From -170141183460469231731687303715884105728 to 170141183460469231731687303715884105727.
           pattern: ^-?[0-9]+$
           type: string
+        name:
+          $comment: An account's name. It must not read as a number.
+          allOf:
+          - pattern: '[A-Za-z:]'
+          description: The account's, if it has one.
+          maxLength: 255
+          not:
+            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+          pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
+          type: string
       required:
       - account
       - asset
@@ -1650,6 +2107,8 @@ components:
       - hold_adjusted
       - hold_voided
       - hold_expired
+      - asset_created
+      - period_closed
       title: EventType
       type: string
     BalanceMessage:
@@ -1678,6 +2137,16 @@ components:
           $comment: From -3138550867693340381917894711603833208051177722232017256448 to 3138550867693340381917894711603833208051177722232017256447.
           description: The balance, less what is held.
           pattern: ^-?[0-9]+$
+          type: string
+        name:
+          $comment: An account's name. It must not read as a number.
+          allOf:
+          - pattern: '[A-Za-z:]'
+          description: The account's, if it has one.
+          maxLength: 255
+          not:
+            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+          pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
       required:
       - account

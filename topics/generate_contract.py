@@ -13,7 +13,7 @@ from kuatia_topics import BalanceMessage, EventMessage, ReceiptMessage, TopicDef
 from kuatia_topics.commands import AnyCommand
 from kuatia_topics.dead_letters import HEADERS
 
-CONTRACT_VERSION: Final = "1.1.0"
+CONTRACT_VERSION: Final = "1.2.0"
 _DRAFT_7: Final = "http://json-schema.org/draft-07/schema#"  # the draft that AsyncAPI 3 builds on
 _KAFKA_BINDING: Final = {"bindingVersion": "0.5.0"}
 _TOPICS: Final = Topics()
@@ -40,7 +40,7 @@ _CHANNELS: Final = (
         _TOPICS.commands,
         "command",
         AnyCommand,
-        "The id of the account that the command debits first, creates or changes. Any key is safe.",
+        "The account that the command debits first, creates or changes, as it is written. Any key is safe.",
         "Commands of at most 1 MiB. Each takes effect once, however often it is sent.",
     ),
     _Channel(
@@ -54,7 +54,7 @@ _CHANNELS: Final = (
         _TOPICS.events,
         "event",
         EventMessage,
-        "The id of the event's first account.",
+        "The id of the event's first account. Empty if it has none.",
         "The ledger's log. A read_committed consumer sees each event once, `seq` rising in each partition.",
     ),
     _Channel(

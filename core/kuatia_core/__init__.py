@@ -2,6 +2,7 @@
 
 from kuatia_core.accounts import Account, AccountFlags, AccountPolicy, PolicyKind
 from kuatia_core.amount import Amount, AmountError
+from kuatia_core.assets import Asset
 from kuatia_core.attachments import Metadata, UserData
 from kuatia_core.auto_id import KUATIA_EPOCH_MS, AutoId
 from kuatia_core.books import Book, BookPolicy
@@ -9,12 +10,15 @@ from kuatia_core.commands import (
     AdjustHold,
     Capture,
     Close,
+    ClosePeriod,
     Command,
     Commit,
     CommitEnvelope,
     Consolidate,
     CreateAccount,
+    CreateAsset,
     CreateBook,
+    DescribeAsset,
     Freeze,
     Outcome,
     PlaceHold,
@@ -37,9 +41,12 @@ from kuatia_core.errors import (
     AccountHasHolds,
     AccountNotCapped,
     AccountNotEmpty,
+    AccountNotExternal,
     AccountNotFound,
     AccountVersionMismatch,
     AlreadyExists,
+    AssetAlreadyExists,
+    AssetNotFound,
     BookAccountNotAllowed,
     BookAlreadyExists,
     BookAssetNotAllowed,
@@ -48,6 +55,7 @@ from kuatia_core.errors import (
     CompensationFailed,
     ConservationViolation,
     DuplicateConsumedPosting,
+    EffectiveInFuture,
     EmptyTransfer,
     Fenced,
     HoldCaptured,
@@ -65,6 +73,7 @@ from kuatia_core.errors import (
     NotFound,
     OverdraftExceeded,
     Overflow,
+    PeriodClosed,
     PostingAlreadyConsumed,
     PostingNotFound,
     PostingNotReversible,
@@ -92,13 +101,16 @@ from kuatia_core.holds import Funds, Hold, HoldStatus
 from kuatia_core.ids import (
     DEFAULT_BOOK,
     AccountId,
+    AccountRef,
     AccountSnapshotId,
     AssetId,
+    AssetRef,
     BookId,
     EnvelopeId,
     PostingId,
     ReservationId,
 )
+from kuatia_core.moments import Moment
 from kuatia_core.money import (
     MONEY_64,
     MONEY_128,
@@ -111,6 +123,7 @@ from kuatia_core.money import (
 )
 from kuatia_core.postings import NewPosting, Posting, PostingStatus
 from kuatia_core.resolution import resolve
+from kuatia_core.rules import Rules
 from kuatia_core.selection import select_postings
 from kuatia_core.sharing import Share
 from kuatia_core.transfers import Movement, Receipt, Transfer, TransferBuilder
@@ -131,15 +144,21 @@ __all__ = [
     "AccountId",
     "AccountNotCapped",
     "AccountNotEmpty",
+    "AccountNotExternal",
     "AccountNotFound",
     "AccountPolicy",
+    "AccountRef",
     "AccountSnapshotId",
     "AccountVersionMismatch",
     "AdjustHold",
     "AlreadyExists",
     "Amount",
     "AmountError",
+    "Asset",
+    "AssetAlreadyExists",
     "AssetId",
+    "AssetNotFound",
+    "AssetRef",
     "AutoId",
     "Book",
     "BookAccountNotAllowed",
@@ -151,6 +170,7 @@ __all__ = [
     "Capture",
     "Cent",
     "Close",
+    "ClosePeriod",
     "Command",
     "CommandIdReused",
     "Commit",
@@ -159,9 +179,12 @@ __all__ = [
     "ConservationViolation",
     "Consolidate",
     "CreateAccount",
+    "CreateAsset",
     "CreateBook",
     "Delta",
+    "DescribeAsset",
     "DuplicateConsumedPosting",
+    "EffectiveInFuture",
     "EmptyTransfer",
     "Envelope",
     "EnvelopeBuilder",
@@ -184,6 +207,7 @@ __all__ = [
     "LedgerError",
     "LedgerEvent",
     "Metadata",
+    "Moment",
     "MoneyRange",
     "Movement",
     "NegativePostingNotAllowed",
@@ -194,6 +218,7 @@ __all__ = [
     "Outcome",
     "OverdraftExceeded",
     "Overflow",
+    "PeriodClosed",
     "PlaceHold",
     "Plan",
     "PlanInput",
@@ -211,6 +236,7 @@ __all__ = [
     "ReservationId",
     "Reverse",
     "ReverseMode",
+    "Rules",
     "RunSaga",
     "SelectionError",
     "SetFloor",

@@ -1,13 +1,14 @@
 """Accounts: who may hold postings, and how far below zero."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import KEEP, IntFlag, StrEnum
 from functools import cached_property
 from typing import ClassVar, Final, Self, TypeAlias
 
 from kuatia_core import canonical
-from kuatia_core.attachments import NO_USER_DATA, Metadata, UserData
-from kuatia_core.ids import DEFAULT_BOOK, AccountId, AccountSnapshotId, BookId
+from kuatia_core.attachments import NAME_KEY, NO_USER_DATA, Metadata, UserData, as_metadata
+from kuatia_core.ids import DEFAULT_BOOK, NO_ID, AccountId, AccountSnapshotId, BookId
 from kuatia_core.money import Cent
 
 USER_FLAGS: Final = 0xFFFFFF00
@@ -78,7 +79,9 @@ AccountPolicy.EXTERNAL = AccountPolicy.named(PolicyKind.EXTERNAL)
 class Account:
     """One version of an account. A change appends the next version; every version is kept."""
 
-    id: AccountId
+    id: AccountId = NO_ID
+    """With a `name` it can be left out, and the ledger chooses one."""
+
     policy: AccountPolicy = AccountPolicy.NO_OVERDRAFT
     version: int = field(default=1, kw_only=True)
     flags: int = field(default=0, kw_only=True)
@@ -86,6 +89,18 @@ class Account:
     book: BookId = field(default=DEFAULT_BOOK, kw_only=True)
     user_data: UserData = field(default=NO_USER_DATA, kw_only=True)
     metadata: Metadata = field(default_factory=dict, kw_only=True, hash=False)
+    """Text is stored as UTF-8."""
+
+    name: str | None = field(default=None, kw_only=True)
+    """It is unique, and never changes."""
+
+    def __post_init__(self) -> None:
+        if self.id is None:
+            object.__setattr__(self, "id", NO_ID)
+        if isinstance(self.metadata, Mapping) and any(
+            isinstance(each, str) for each in self.metadata.values()
+        ):
+            object.__setattr__(self, "metadata", as_metadata(self.metadata))
 
     @cached_property
     def is_frozen(self) -> bool:
@@ -102,13 +117,15 @@ class Account:
 
     def canonical_bytes(self) -> bytes:
         kind, floor = self.policy.kind, self.policy.floor or 0
+        # As an entry that no user can write, the name leaves the hash of an account without one as it was.
+        metadata = self.metadata if self.name is None else {**self.metadata, NAME_KEY: self.name.encode()}
         return b"".join(
             (
                 canonical.VERSION,
                 canonical.ACCOUNT_HEAD.pack(self.id, self.version, canonical.POLICY_TAGS.index(kind)),
                 floor.to_bytes(16, signed=True) if kind is PolicyKind.CAPPED_OVERDRAFT else b"",
                 canonical.U32.pack(self.flags),
-                canonical.encode_tail(self.book, self.user_data, self.metadata),
+                canonical.encode_tail(self.book, self.user_data, metadata),
             )
         )
 
@@ -122,6 +139,7 @@ class AccountHead:
     policy: AccountPolicy
     flags: int
     snapshot: AccountSnapshotId
+    name: str | None = None
     is_frozen: bool = field(init=False)
     is_closed: bool = field(init=False)
 
@@ -131,7 +149,7 @@ class AccountHead:
 
     @classmethod
     def of(cls, account: Account) -> Self:
-        return cls(account.id, account.version, account.policy, account.flags, account.snapshot)
+        return cls(account.id, account.version, account.policy, account.flags, account.snapshot, account.name)
 
 
 AnyAccount: TypeAlias = Account | AccountHead

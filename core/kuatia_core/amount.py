@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 
 from kuatia_core.errors import LedgerError
 from kuatia_core.money import MONEY_64, Cent, MoneyRange
@@ -33,8 +34,14 @@ class Amount:
         if not 0 <= self.decimals < _DIGITS_MAX:
             raise ValueError(f"decimals must be from 0 to {_DIGITS_MAX - 1}, not {self.decimals}")
 
-    def parse(self, text: str) -> Cent:
+    def parse(self, text: str | Decimal) -> Cent:
         """Turn `"10.50"` into 1050. Nothing is ever rounded."""
+        if isinstance(text, Decimal):
+            text = _spelled(text)
+        elif not isinstance(text, str):
+            raise AmountError(
+                "invalid_format", f"an amount is text or a Decimal, not a {type(text).__name__}"
+            )
         parts = _DECIMAL.fullmatch(text.strip())
         if parts is None or not (parts["whole"] or parts["fraction"]):
             raise AmountError("invalid_format", f"{text!r} is not a decimal number")
@@ -53,3 +60,11 @@ class Amount:
         whole, fraction = divmod(abs(self.money.check(value)), 10**self.decimals)
         sign = "-" if value < 0 else ""
         return f"{sign}{whole}.{fraction:0{self.decimals}}" if self.decimals else f"{sign}{whole}"
+
+
+def _spelled(number: Decimal) -> str:
+    """Arithmetic leaves trailing zeros that say nothing. A far exponent stays one, and is refused."""
+    if not number.is_finite() or abs(number.adjusted()) > 2 * _DIGITS_MAX:
+        return str(number) if number else "0"
+    text = format(number, "f")
+    return text.rstrip("0") if "." in text else text

@@ -14,6 +14,8 @@ STEP_KEY: Final = "kuatia.step"
 REVERSES_KEY: Final = "kuatia.reverses"
 HOLD_KEY: Final = "kuatia.hold"
 REFUNDS_KEY: Final = "kuatia.refunds"
+EFFECTIVE_AT_KEY: Final = "kuatia.effective_at"
+NAME_KEY: Final = "kuatia.name"
 
 
 class UserData(NamedTuple):
@@ -35,6 +37,9 @@ class FrozenMetadata(dict[str, bytes]):
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
+    def __hash__(self) -> int:  # type: ignore[override]  # it cannot change, unlike a dict
+        return hash(frozenset(self.items()))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return FrozenMetadata, (dict(self),)
 
@@ -50,11 +55,23 @@ def stamp(metadata: Metadata, command_id: str, step: str | None) -> Metadata:
     return stamped
 
 
+def users_metadata(metadata: Metadata) -> Metadata:
+    """Without the ledger's own entries."""
+    return FrozenMetadata({key: metadata[key] for key in metadata if not key.startswith(RESERVED_KEY_PREFIX)})
+
+
 def as_metadata(entries: Mapping[str, bytes | str]) -> Metadata:
     """Text is stored as UTF-8. What is malformed is left as it is, for the command's check to name."""
     if not isinstance(entries, Mapping):
         return entries
-    return {key: value.encode() if isinstance(value, str) else value for key, value in entries.items()}
+    return {key: _as_bytes(value) for key, value in entries.items()}
+
+
+def _as_bytes(value: Any) -> Any:
+    try:
+        return value.encode() if isinstance(value, str) else value
+    except UnicodeEncodeError:
+        return value
 
 
 class Attachments:

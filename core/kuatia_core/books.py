@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from kuatia_core.accounts import AnyAccount
 from kuatia_core.canonical import I64, U32, encode_sized
-from kuatia_core.ids import AccountId, AssetId, BookId
+from kuatia_core.ids import AssetId, BookId, RefField
 
 
 @dataclass(frozen=True, slots=True)
 class BookPolicy:
     """What a book admits. A part that is left empty restricts nothing."""
 
-    allowed_assets: Collection[AssetId] = frozenset()
+    allowed_assets: Collection[RefField] = frozenset()
     allowed_flags: int = 0
-    allowed_accounts: Collection[AccountId] = frozenset()
+    allowed_accounts: Collection[RefField] = frozenset()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "allowed_assets", frozenset(self.allowed_assets))

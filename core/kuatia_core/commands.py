@@ -7,11 +7,14 @@ from kuatia_core.handlers.account_status import Freeze as Freeze
 from kuatia_core.handlers.account_status import Unfreeze as Unfreeze
 from kuatia_core.handlers.adjust_hold import AdjustHold as AdjustHold
 from kuatia_core.handlers.capture import Capture as Capture
+from kuatia_core.handlers.close_period import ClosePeriod as ClosePeriod
 from kuatia_core.handlers.commit import Commit as Commit
 from kuatia_core.handlers.commit_envelope import CommitEnvelope as CommitEnvelope
 from kuatia_core.handlers.consolidate import Consolidate as Consolidate
 from kuatia_core.handlers.create_account import CreateAccount as CreateAccount
+from kuatia_core.handlers.create_asset import CreateAsset as CreateAsset
 from kuatia_core.handlers.create_book import CreateBook as CreateBook
+from kuatia_core.handlers.describe_asset import DescribeAsset as DescribeAsset
 from kuatia_core.handlers.hold import PlaceHold as PlaceHold
 from kuatia_core.handlers.refund import Refund as Refund
 from kuatia_core.handlers.release import Void as Void
@@ -43,6 +46,9 @@ Command: TypeAlias = (
     | Refund
     | Sweep
     | SetFloor
+    | CreateAsset
+    | DescribeAsset
+    | ClosePeriod
 )
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from kuatia_core import canonical
 from kuatia_core.accounts import Account, AccountPolicy, PolicyKind
-from kuatia_core.attachments import FrozenMetadata, Metadata, UserData
+from kuatia_core.attachments import NAME_KEY, FrozenMetadata, Metadata, UserData
 from kuatia_core.books import Book, BookPolicy
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvariantBroken
@@ -39,6 +39,13 @@ class Reader:
         if reader._offset != len(data):
             raise InvariantBroken(f"stored bytes run on past offset {reader._offset}")
         return value
+
+    def effective_at(self) -> int | None:
+        """The last part of a command's bytes, which is there only if it is set."""
+        return self.i64() if self.has_more() else None
+
+    def has_more(self) -> bool:
+        return self._offset < len(self._data)
 
     def take(self, size: int) -> bytes:
         end = self._offset + size
@@ -90,6 +97,16 @@ class Reader:
         snapshots = tuple([new(AccountSnapshotId, fields) for fields in self._records(canonical.SNAPSHOT)])
         return Envelope(consumes, creates, snapshots, *self.tail())
 
+    def envelope_tail(self) -> tuple[BookId, UserData, Metadata]:
+        """Passes over an envelope's postings and snapshots."""
+        self._version()
+        self.take(self.u32() * canonical.POSTING_ID.size)
+        for _ in range(self.u32()):
+            self._offset += _NEW_POSTING.size
+            self._offset += canonical.I64.size * self._data[self._offset - 1]  # the payer, if it has one
+        self.take(self.u32() * canonical.SNAPSHOT.size)
+        return self.tail()
+
     def account(self) -> Account:
         self._version()
         account_id, version, tag = self.unpack(canonical.ACCOUNT_HEAD)
@@ -97,6 +114,8 @@ class Reader:
         policy = AccountPolicy.named(kind, self.money() if kind == PolicyKind.CAPPED_OVERDRAFT else None)
         flags = self.u32()
         book, user_data, metadata = self.tail()
+        if (name := metadata.get(NAME_KEY)) is not None:
+            metadata = FrozenMetadata({key: metadata[key] for key in metadata if key != NAME_KEY})
         return Account(
             account_id,
             policy,
@@ -105,6 +124,7 @@ class Reader:
             book=book,
             user_data=user_data,
             metadata=metadata,
+            name=None if name is None else name.decode(),
         )
 
     def transfer(self) -> Transfer:

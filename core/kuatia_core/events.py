@@ -1,9 +1,12 @@
-"""The ledger's log: one event for each transfer, each account version and each change of a hold."""
+"""The ledger's log: an event for each transfer, account version, change of a hold, asset and closing."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
-from kuatia_core.ids import AccountId, AssetId, EnvelopeId
+from kuatia_core.accounts import PolicyKind
+from kuatia_core.assets import Asset
+from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Metadata, UserData
+from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId, BookId, EnvelopeId
 from kuatia_core.money import Cent
 
 
@@ -20,6 +23,8 @@ class EventType(StrEnum):
     HOLD_ADJUSTED = "hold_adjusted"
     HOLD_VOIDED = "hold_voided"
     HOLD_EXPIRED = "hold_expired"
+    ASSET_CREATED = "asset_created"
+    PERIOD_CLOSED = "period_closed"
 
 
 class Delta(NamedTuple):
@@ -41,6 +46,23 @@ class NewEvent(NamedTuple):
     hold: str | None = None
     held_deltas: tuple[Delta, ...] = ()
     hold_version: int | None = None
+    command_id: str | None = None
+    dated_at: int | None = None
+    book: BookId = DEFAULT_BOOK
+    user_data: UserData = NO_USER_DATA
+    metadata: Metadata = NO_METADATA
+    reverses: EnvelopeId | None = None
+    refunds: EnvelopeId | None = None
+    name: str | None = None
+    policy: PolicyKind | None = None
+    asset: Asset | None = None
+    closed_before: int | None = None
+
+    @property
+    def subject(self) -> object:
+        """What it reports. The log has one event for each subject."""
+        about = self.account, self.version, self.hold, self.hold_version, self.asset, self.closed_before
+        return self.transfer_id or about
 
 
 class LedgerEvent(NamedTuple):
@@ -58,3 +80,30 @@ class LedgerEvent(NamedTuple):
     """Of a hold's events, and of a capture's transfer."""
     held_deltas: tuple[Delta, ...] = ()
     hold_version: int | None = None
+    command_id: str | None = None
+    """The command that made it. An expiry has none."""
+
+    dated_at: int | None = None
+    """The effective time that its command gave, if any. Most readers want `effective_at`."""
+
+    book: BookId = DEFAULT_BOOK
+    user_data: UserData = NO_USER_DATA
+    metadata: Metadata = NO_METADATA
+    """Of a transfer: the user's entries, without the ledger's."""
+
+    reverses: EnvelopeId | None = None
+    refunds: EnvelopeId | None = None
+    name: str | None = None
+    """Of an account's event, like `policy`."""
+
+    policy: PolicyKind | None = None
+    asset: Asset | None = None
+    """Of `ASSET_CREATED`."""
+
+    closed_before: int | None = None
+    """Of `PERIOD_CLOSED`."""
+
+    @property
+    def effective_at(self) -> int:
+        """When it counts in the books, in Unix milliseconds."""
+        return self.timestamp if self.dated_at is None else self.dated_at

@@ -1,6 +1,6 @@
 """Identifiers. They are plain values, so they cost nothing to make, compare or hash."""
 
-from typing import Final, NamedTuple, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
 AccountId: TypeAlias = int
 """Signed, 64 bits."""
@@ -10,12 +10,24 @@ ReservationId: TypeAlias = int
 """Signed, 64 bits. Names one run of the commit saga."""
 AssetId: TypeAlias = int
 """Unsigned, 32 bits."""
+AccountRef: TypeAlias = int | str
+"""An account's id, or its name."""
+
+AssetRef: TypeAlias = int | str
+"""An asset's id, or its code."""
+
+RefField: TypeAlias = int | Any
+"""A field that takes a name or a code too. What the ledger plans with, or gives back, has the id there."""
+
 EnvelopeId: TypeAlias = bytes
 """The 32 bytes of the double SHA-256 of an envelope's canonical bytes."""
 Holding: TypeAlias = tuple[AccountId, AssetId]
 """What a balance is kept for."""
 
 DEFAULT_BOOK: Final[BookId] = 0
+
+NO_ID: Final[AccountId] = 1 << 63
+"""The id of a new account that has a name, until the ledger chooses one. No account can have it."""
 
 
 class PostingId(NamedTuple):

@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from typing import Final
 
 from kuatia_core.accounts import USER_FLAGS
+from kuatia_core.assets import ASSET_CODE_RULE, is_asset_code
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, RESERVED_KEY_PREFIX, Metadata, UserData
 from kuatia_core.errors import InvalidCommand
+from kuatia_core.ids import AccountRef, AssetRef
+from kuatia_core.moments import Moment, to_unix_ms
 from kuatia_core.money import MoneyRange
+from kuatia_core.names import ACCOUNT_NAME_RULE, is_account_name
 from kuatia_core.transfers import Transfer
 
 NAME_LENGTH_MAX: Final = 128
@@ -37,6 +41,28 @@ def check_asset(asset: int) -> None:
     check_integer("asset", asset, U32_RANGE)
 
 
+def check_account_ref(field: str, account: AccountRef) -> None:
+    if not isinstance(account, str):
+        check_integer(field, account, I64_RANGE)
+    elif not is_account_name(account):
+        raise InvalidCommand(field, f"must be a whole number, or a name of {ACCOUNT_NAME_RULE}")
+
+
+def check_asset_ref(field: str, asset: AssetRef) -> None:
+    if not isinstance(asset, str):
+        check_integer(field, asset, U32_RANGE)
+    elif not is_asset_code(asset):
+        raise InvalidCommand(field, f"must be a whole number, or a code of {ASSET_CODE_RULE}")
+
+
+def check_moment(field: str, moment: Moment) -> int:
+    """Returns it in Unix milliseconds."""
+    try:
+        return to_unix_ms(moment)
+    except ValueError as fault:
+        raise InvalidCommand(field, str(fault)) from None
+
+
 def check_hash(field: str, value: bytes) -> None:
     if not isinstance(value, bytes) or len(value) != 32:
         raise InvalidCommand(field, "must be a hash of 32 bytes")
@@ -51,9 +77,14 @@ def check_transfer(transfer: Transfer, money: MoneyRange) -> None:
         debts = sum(m.from_account == m.to_account and m.amount < 0 for m in movements)
         check_count("movements", len(movements) - min(debts, len(movements) // 2), MOVEMENTS_MAX)
     for from_account, to_account, asset, amount in movements:
-        check_integer("from", from_account, I64_RANGE)
-        check_integer("to", to_account, I64_RANGE)
-        check_integer("asset", asset, U32_RANGE)
+        if not (type(from_account) is type(to_account) is type(asset) is int):
+            check_account_ref("from", from_account)
+            check_account_ref("to", to_account)
+            check_asset_ref("asset", asset)
+        elif (from_account | to_account) >> 63 or asset >> 32:  # negative, or too large
+            check_id("from", from_account)
+            check_id("to", to_account)
+            check_asset(asset)
         check_integer("amount", amount, amounts)
     check_attachments(transfer.book, transfer.user_data, transfer.metadata)
 

@@ -5,7 +5,7 @@ from operator import attrgetter
 from typing import TypeAlias
 
 from kuatia_core.accounts import AnyAccount, PolicyKind
-from kuatia_core.attachments import NO_USER_DATA, Metadata
+from kuatia_core.attachments import EFFECTIVE_AT_KEY, NO_USER_DATA, Metadata
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import AccountNotFound, InsufficientFunds
 from kuatia_core.ids import AccountId, AccountSnapshotId, AssetId, BookId, EnvelopeId, Holding, PostingId
@@ -77,7 +77,9 @@ def reverse_exactly(
     """Spend all that `original` made, and make again what it `consumed`."""
     consumes = tuple(PostingId(original_id, index) for index in range(len(original.creates)))
     creates = tuple(NewPosting(posting.owner, posting.asset, posting.value) for posting in consumed)
-    return Envelope(consumes, creates, pin(creates, accounts), original.book, NO_USER_DATA, original.metadata)
+    # It takes effect when it is recorded: the original's period may have been closed since.
+    metadata = {key: value for key, value in original.metadata.items() if key != EFFECTIVE_AT_KEY}
+    return Envelope(consumes, creates, pin(creates, accounts), original.book, NO_USER_DATA, metadata)
 
 
 def net_changes(envelope: Envelope, consumed: Iterable[Posting]) -> dict[Holding, Cent]:

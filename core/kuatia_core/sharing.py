@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kuatia_core.errors import InvalidCommand
-from kuatia_core.ids import AccountId
+from kuatia_core.ids import RefField
 from kuatia_core.money import Cent
 
 
 class Share(NamedTuple):
     """One payee's part of a split: a fixed `amount`, or else a `weight` for its part of the rest."""
 
-    to_account: AccountId
+    to_account: RefField
     amount: Cent | None = None
     weight: int | None = None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, Attachments, Metadata, UserData
 from kuatia_core.canonical import MOVEMENT, U32, encode_tail
 from kuatia_core.errors import InvalidCommand
-from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId, BookId, EnvelopeId
+from kuatia_core.ids import DEFAULT_BOOK, AccountRef, AssetRef, BookId, EnvelopeId, RefField
 from kuatia_core.money import Cent
 from kuatia_core.sharing import Share, split_amounts
 from kuatia_core.tuples import new
@@ -16,10 +16,16 @@ from kuatia_core.tuples import new
 class Movement(NamedTuple):
     """An amount of either sign, debited from one account and posted to another."""
 
-    from_account: AccountId
-    to_account: AccountId
-    asset: AssetId
+    from_account: RefField
+    to_account: RefField
+    asset: RefField
     amount: Cent
+
+
+class ToExternal(Movement):
+    """A withdrawal, or a deposit's debt. A strict ledger checks its payee's policy."""
+
+    __slots__ = ()
 
 
 class Transfer(NamedTuple):
@@ -42,11 +48,11 @@ class Receipt:
 
 
 def deposit_movements(
-    to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId
+    to_account: AccountRef, asset: AssetRef, amount: Cent, external: AccountRef
 ) -> tuple[Movement, Movement]:
     """The external account takes on the debt first, so it needs no postings to pay from."""
     debt, credit = (external, external, asset, -amount), (external, to_account, asset, amount)
-    return new(Movement, debt), new(Movement, credit)
+    return new(ToExternal, debt), new(Movement, credit)
 
 
 def encode_transfer(transfer: Transfer) -> bytes:
@@ -66,27 +72,30 @@ class TransferBuilder(Attachments):
         super().__init__()
         self._movements: list[Movement] = []
 
-    def pay(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> Self:
+    def pay(self, from_account: AccountRef, to_account: AccountRef, asset: AssetRef, amount: Cent) -> Self:
         """Move value between two accounts."""
         return self.movement(from_account, to_account, asset, _positive(amount))
 
-    def deposit(self, to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> Self:
+    def deposit(self, to_account: AccountRef, asset: AssetRef, amount: Cent, external: AccountRef) -> Self:
         """Bring value into the ledger, against an external account."""
         self._movements += deposit_movements(to_account, asset, _positive(amount), external)
         return self
 
-    def withdraw(self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> Self:
+    def withdraw(self, from_account: AccountRef, asset: AssetRef, amount: Cent, external: AccountRef) -> Self:
         """Send value out of the ledger, to an external account."""
-        return self.movement(from_account, external, asset, _positive(amount))
+        self._movements.append(ToExternal(from_account, external, asset, _positive(amount)))
+        return self
 
-    def split(self, from_account: AccountId, asset: AssetId, amount: Cent, shares: Sequence[Share]) -> Self:
+    def split(self, from_account: AccountRef, asset: AssetRef, amount: Cent, shares: Sequence[Share]) -> Self:
         """Divide an amount among several payees. A share that comes to zero adds no movement."""
         for share, part in zip(shares, split_amounts(_positive(amount), shares), strict=True):
             if part:
                 self.movement(from_account, share.to_account, asset, part)
         return self
 
-    def movement(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> Self:
+    def movement(
+        self, from_account: AccountRef, to_account: AccountRef, asset: AssetRef, amount: Cent
+    ) -> Self:
         """Add a raw movement, whose amount may have any sign."""
         self._movements.append(Movement(from_account, to_account, asset, amount))
         return self

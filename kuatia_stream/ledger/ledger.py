@@ -6,7 +6,8 @@ from contextlib import aclosing
 from kuatia_core import (
     Account,
     AccountId,
-    AssetId,
+    AccountRef,
+    AssetRef,
     Book,
     Close,
     Command,
@@ -19,6 +20,7 @@ from kuatia_core import (
     EnvelopeId,
     Freeze,
     InvalidCommand,
+    Moment,
     Outcome,
     Receipt,
     Reverse,
@@ -28,6 +30,8 @@ from kuatia_core import (
 )
 from kuatia_core.handlers.commit_envelope import check_envelope
 from kuatia_core.limits import check_transfer
+from kuatia_core.planning.references import relabel_transfer
+from kuatia_stream.ledger.arguments import as_hash
 from kuatia_stream.ledger.calls import or_random, receipt_of
 from kuatia_stream.ledger.checked_commands import CheckedCommands
 from kuatia_stream.ledger.commit_path import CommitPath
@@ -35,13 +39,14 @@ from kuatia_stream.ledger.expiry import expire_holds
 from kuatia_stream.ledger.payments import LedgerPayments
 from kuatia_stream.ledger.preview import preview
 from kuatia_stream.ledger.reads import LedgerReads
+from kuatia_stream.ledger.registers import LedgerRegisters
 from kuatia_stream.ledger.sharing import SharedBatches, rounds_alone
 from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Store
 from kuatia_stream.store.records import Fence
 
 
-class Ledger(LedgerReads, LedgerPayments):
+class Ledger(LedgerReads, LedgerPayments, LedgerRegisters):
     """An append-only ledger over a store. Any number may share one, in any number of processes.
 
     Each write takes a `command_id`, and makes up a random one if given none. Called again with the same id
@@ -58,9 +63,11 @@ class Ledger(LedgerReads, LedgerPayments):
         self._path = CommitPath(store, batch_size_max, lease_ms)
         self._shared = SharedBatches(self._path)
 
-    async def commit(self, transfer: Transfer, *, command_id: str | None = None) -> Receipt:
-        """Choose postings for the transfer, and commit it."""
-        return receipt_of(await self._execute_one(Commit(or_random(command_id), transfer)))
+    async def commit(
+        self, transfer: Transfer, *, command_id: str | None = None, effective_at: Moment | None = None
+    ) -> Receipt:
+        """Choose postings for the transfer, and commit it. It counts in the books from `effective_at`."""
+        return receipt_of(await self._execute_one(Commit(or_random(command_id), transfer, effective_at)))
 
     async def commit_envelope(self, envelope: Envelope, *, command_id: str | None = None) -> Receipt:
         """Commit an envelope, once. Without a `command_id`, the envelope's own ID in hex is used."""
@@ -70,7 +77,7 @@ class Ledger(LedgerReads, LedgerPayments):
 
     async def reverse(
         self,
-        transfer_id: EnvelopeId,
+        transfer_id: EnvelopeId | str,
         *,
         mode: ReverseMode | str = ReverseMode.EXACT,
         command_id: str | None = None,
@@ -79,33 +86,34 @@ class Ledger(LedgerReads, LedgerPayments):
         if mode not in tuple(ReverseMode):
             raise InvalidCommand("mode", "must be exact or value")
         return receipt_of(
-            await self._execute_one(Reverse(or_random(command_id), transfer_id, ReverseMode(mode)))
+            await self._execute_one(Reverse(or_random(command_id), as_hash(transfer_id), ReverseMode(mode)))
         )
 
     async def consolidate(
-        self, account: AccountId, asset: AssetId, *, command_id: str | None = None
+        self, account: AccountRef, asset: AssetRef, *, command_id: str | None = None
     ) -> Receipt | None:
         """Merge the account's live postings of one asset. Returns the last merge, if there was any."""
         outcome = await self._execute_one(Consolidate(or_random(command_id), account, asset))
         return None if outcome.transfer_id is None else receipt_of(outcome)
 
-    async def create_account(self, account: Account, *, command_id: str | None = None) -> None:
-        """Open an account."""
-        await self._execute_one(CreateAccount(or_random(command_id), account))
+    async def create_account(self, account: Account, *, command_id: str | None = None) -> AccountId:
+        """Open an account. Returns its id, which the ledger chooses if the account has only a name."""
+        outcome = await self._execute_one(CreateAccount(or_random(command_id), account))
+        return account.id if outcome.account is None else outcome.account
 
     async def create_book(self, book: Book, *, command_id: str | None = None) -> None:
         """Add a book."""
         await self._execute_one(CreateBook(or_random(command_id), book))
 
-    async def freeze(self, account: AccountId, *, command_id: str | None = None) -> None:
+    async def freeze(self, account: AccountRef, *, command_id: str | None = None) -> None:
         """Keep the account out of all transfers."""
         await self._execute_one(Freeze(or_random(command_id), account))
 
-    async def unfreeze(self, account: AccountId, *, command_id: str | None = None) -> None:
+    async def unfreeze(self, account: AccountRef, *, command_id: str | None = None) -> None:
         """Let the account take part again."""
         await self._execute_one(Unfreeze(or_random(command_id), account))
 
-    async def close(self, account: AccountId, *, command_id: str | None = None) -> None:
+    async def close(self, account: AccountRef, *, command_id: str | None = None) -> None:
         """Retire an account that holds no live posting."""
         await self._execute_one(Close(or_random(command_id), account))
 
@@ -119,7 +127,9 @@ class Ledger(LedgerReads, LedgerPayments):
     async def resolve(self, transfer: Transfer) -> Envelope:
         """The envelope that the transfer would become now. Nothing is validated, reserved or written."""
         check_transfer(transfer, self.store.money)
-        return await preview(self.store, transfer)
+        accounts = {ref: await self.account_id(ref) for each in transfer.movements for ref in each[:2]}
+        assets = {each.asset: await self.asset_id(each.asset) for each in transfer.movements}
+        return await preview(self.store, relabel_transfer(transfer, accounts.get, assets.get))
 
     async def execute(self, commands: Iterable[Command], fence: Fence | None = None) -> list[Outcome]:
         """Run commands in order, in batches: far faster than one by one. A rejection is returned, not raised.

@@ -1,6 +1,6 @@
 """Saga steps that commit one transfer, and compensate by reversing it."""
 
-from kuatia_core import AccountId, AssetId, Cent, Receipt, Transfer, TransferBuilder
+from kuatia_core import AccountRef, AssetRef, Cent, Receipt, Transfer, TransferBuilder
 from kuatia_stream.ledger.saga_context import LedgerCtx
 
 
@@ -20,19 +20,21 @@ class TransferStep:
 class PayMovementStep(TransferStep):
     """Moves value between two accounts."""
 
-    def __init__(self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent) -> None:
+    def __init__(
+        self, from_account: AccountRef, to_account: AccountRef, asset: AssetRef, amount: Cent
+    ) -> None:
         super().__init__(TransferBuilder().pay(from_account, to_account, asset, amount).build())
 
 
 class DepositMovementStep(TransferStep):
     """Brings value into the ledger, against an external account."""
 
-    def __init__(self, to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> None:
+    def __init__(self, to_account: AccountRef, asset: AssetRef, amount: Cent, external: AccountRef) -> None:
         super().__init__(TransferBuilder().deposit(to_account, asset, amount, external).build())
 
 
 class WithdrawMovementStep(TransferStep):
     """Sends value out of the ledger, to an external account."""
 
-    def __init__(self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId) -> None:
+    def __init__(self, from_account: AccountRef, asset: AssetRef, amount: Cent, external: AccountRef) -> None:
         super().__init__(TransferBuilder().withdraw(from_account, asset, amount, external).build())

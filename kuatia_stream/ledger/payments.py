@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 
 from kuatia_core import (
     DEFAULT_BOOK,
-    AccountId,
+    AccountRef,
     AdjustHold,
-    AssetId,
+    AssetRef,
     BookId,
     Capture,
     Cent,
     Command,
     EnvelopeId,
+    Moment,
     Outcome,
     PlaceHold,
     Receipt,
@@ -23,6 +24,7 @@ from kuatia_core import (
     Void,
 )
 from kuatia_core.attachments import NO_METADATA, as_metadata
+from kuatia_stream.ledger.arguments import as_hash
 from kuatia_stream.ledger.calls import or_random, receipt_of
 
 
@@ -42,10 +44,17 @@ class LedgerPayments(ABC):
         final: bool = False,
         metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
+        effective_at: Moment | None = None,
     ) -> Receipt:
         """Pay `amount` of a hold, or `amounts` for its legs, or all of it. `final` releases the rest."""
         capture = Capture(
-            or_random(command_id), hold, amount, amounts=amounts, final=final, metadata=as_metadata(metadata)
+            or_random(command_id),
+            hold,
+            amount,
+            amounts=amounts,
+            final=final,
+            metadata=as_metadata(metadata),
+            effective_at=effective_at,
         )
         return receipt_of(await self._execute_one(capture))
 
@@ -69,34 +78,37 @@ class LedgerPayments(ABC):
 
     async def refund(
         self,
-        transfer_id: EnvelopeId | None = None,
+        transfer_id: EnvelopeId | str | None = None,
         amount: Cent | None = None,
         *,
         of: str | None = None,
         metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
+        effective_at: Moment | None = None,
     ) -> Receipt:
         """Give back `amount` of a transfer, or all that remains. `of` names it by its command."""
         refund = Refund(
             or_random(command_id),
             of=of,
-            transfer_id=transfer_id,
+            transfer_id=as_hash(transfer_id),
             amount=amount,
             metadata=as_metadata(metadata),
+            effective_at=effective_at,
         )
         return receipt_of(await self._execute_one(refund))
 
     async def sweep(
         self,
-        from_account: AccountId,
-        to_account: AccountId,
-        asset: AssetId,
+        from_account: AccountRef,
+        to_account: AccountRef,
+        asset: AssetRef,
         *,
         keep: Cent = 0,
         max: Cent | None = None,
         book: BookId = DEFAULT_BOOK,
         metadata: Mapping[str, bytes | str] = NO_METADATA,
         command_id: str | None = None,
+        effective_at: Moment | None = None,
     ) -> Receipt | None:
         """Pay what is available above `keep`, up to `max`. Returns `None` if that is nothing."""
         sweep = Sweep(
@@ -108,11 +120,12 @@ class LedgerPayments(ABC):
             max=max,
             book=book,
             metadata=as_metadata(metadata),
+            effective_at=effective_at,
         )
         outcome = await self._execute_one(sweep)
         return None if outcome.transfer_id is None else receipt_of(outcome)
 
-    async def set_floor(self, account: AccountId, floor: Cent, *, command_id: str | None = None) -> None:
+    async def set_floor(self, account: AccountRef, floor: Cent, *, command_id: str | None = None) -> None:
         """Give a capped account a new floor."""
         await self._execute_one(SetFloor(or_random(command_id), account, floor))
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from kuatia_core import AccountId, MoneyRange
+from kuatia_core import AccountId, Asset, AssetRef, MoneyRange
 from kuatia_core.accounts import AccountHead
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.needs import Found, Needs
@@ -19,13 +19,18 @@ _ACCOUNTS_PER_READ = 5_000  # the store hashes the metadata of each, within its 
 
 
 class Planning:
-    """Plans batches. It keeps the account versions seen lately: a stale one only breaks a fact."""
+    """Plans batches. It keeps the account versions seen lately: a stale one only breaks a fact.
+
+    It keeps names and assets too, which never change.
+    """
 
     def __init__(self, store: BatchStore, money: MoneyRange, parts_max: int) -> None:
         self._store = store
         self._money = money
         self._parts_max = parts_max
         self._accounts: dict[AccountId, AccountHead] = {}
+        self._names: dict[str, AccountId] = {}
+        self._assets: dict[AssetRef, Asset] = {}
 
     async def plan(self, requests: Sequence[Request], after: BatchPlan | None = None) -> BatchPlan:
         """With `after`, plan as if that batch were already written."""
@@ -56,6 +61,27 @@ class Planning:
     async def _read(self, needs: Needs) -> Found:
         if len(self._accounts) > _CACHED_ACCOUNTS_MAX:
             self._accounts.clear()
+        if needs.names or needs.registered:
+            return await self._read_with_registers(needs)
+        return await self._read_with_heads(needs)
+
+    async def _read_with_registers(self, needs: Needs) -> Found:
+        if len(self._names) + len(self._assets) > _CACHED_ACCOUNTS_MAX:
+            self._names, self._assets = {}, {}
+        names = {name: self._names[name] for name in needs.names if name in self._names}
+        assets = {ref: self._assets[ref] for ref in needs.registered if ref in self._assets}
+        found = await self._read_with_heads(
+            replace(
+                needs, names=needs.names.difference(names), registered=needs.registered.difference(assets)
+            )
+        )
+        self._names |= found.names
+        self._assets |= {ref: asset for asset in found.registered for ref in (asset.id, asset.code)}
+        found.names |= names
+        found.registered += assets.values()
+        return found
+
+    async def _read_with_heads(self, needs: Needs) -> Found:
         known = self._accounts
         heads = {account: known[account] for account in needs.accounts if account in known}
         missing = sorted(needs.accounts.difference(heads))

@@ -26,6 +26,7 @@ from kuatia_stream.store.records import (
     TransferRecord,
     WiringError,
 )
+from kuatia_stream.store.registers import RegisterStore
 
 __all__ = [
     "AccountStore",
@@ -42,6 +43,7 @@ __all__ = [
     "PendingSaga",
     "PostingQuery",
     "PostingStore",
+    "RegisterStore",
     "SagaHead",
     "SagaPhase",
     "SagaStore",

@@ -50,7 +50,7 @@ class AccountStore(Protocol):
         """The current versions of those that exist."""
 
     async def create_accounts(self, accounts: Sequence[Account]) -> int:
-        """Store each account whose id is free."""
+        """Store each account whose id and name are free."""
 
     async def append_account_version(self, account: Account) -> int:
         """Store this version if it is the one after the current one."""
@@ -145,7 +145,7 @@ class EventStore(Protocol):
     """The log."""
 
     async def append_events(self, events: Sequence[NewEvent], timestamp: int) -> int:
-        """Number and store each event that is the first of its stored transfer, or of its account version."""
+        """Number and store each event that is the first of its `subject`. A transfer must be stored."""
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:
         """The events after `seq`, in order."""

@@ -12,7 +12,8 @@ from kuatia_core.commands import check_command
 from kuatia_core.planning.requests import Request
 from kuatia_stream.kafka import OutgoingRecord
 from kuatia_stream.kafka.record_stream import UnreadableRecord
-from kuatia_topics import UndecodableCommand, answer_key, dead_letter, decode_command, encode_receipt
+from kuatia_topics import UndecodableCommand, answer_key, dead_letter, encode_receipt
+from kuatia_topics.command_codec import read_command
 
 # What tracing and request-reply libraries match an answer by: W3C's, Zipkin's, Spring's and others.
 _ECHOED_HEADERS = frozenset(
@@ -33,7 +34,7 @@ _EMPTY_HEADER_BYTES = 150  # in memory
 
 @dataclass(slots=True)
 class Entry:
-    """One record of the commands topic. It has a `request` to run, or else a `refusal`."""
+    """One record of the commands topic. It has a `request` to run, a `refusal`, or in the end both."""
 
     record: ConsumerRecord
     size_bytes: int
@@ -47,13 +48,14 @@ class Entry:
         for name, value in record.headers:
             size_bytes += _EMPTY_HEADER_BYTES + len(name) + len(value or b"")
         try:
-            command = decode_command(record.value, money)
+            command, unquoted = read_command(record.value, money)
             check_command(command, money)
         except UndecodableCommand as undecodable:
             return Entry._refused(record, size_bytes, undecodable.error, undecodable.command_id)
         except InvalidCommand as invalid:
             return Entry._refused(record, size_bytes, invalid, command.command_id)
-        return Entry(record, size_bytes, Request.of(command))
+        request = Request.of(command)
+        return Entry(record, size_bytes, request._replace(unquoted=unquoted) if unquoted else request)
 
     @staticmethod
     async def decode_deferred(record: ConsumerRecord, money: MoneyRange) -> "Entry":
@@ -89,6 +91,8 @@ class Worklist:
             while entries[0].request is None:
                 settled.append(entries.popleft())
             entries[0].outcome = outcome
+            if type(outcome.error) is InvalidCommand and not outcome.duplicate:  # only the ledger could tell
+                entries[0].refusal = outcome.error
             settled.append(entries.popleft())
         while entries and entries[0].request is None:
             settled.append(entries.popleft())

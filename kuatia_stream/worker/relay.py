@@ -13,6 +13,7 @@ from aiokafka import AIOKafkaProducer
 from kuatia_core import InvariantBroken
 from kuatia_stream.kafka import BulkSender, KafkaUnavailable, OutgoingRecord
 from kuatia_stream.kafka.relay_position import RelayPosition, open_position_writer, read_position
+from kuatia_stream.ledger.names import Names, accounts_in
 from kuatia_stream.worker.backoff import Backoff
 from kuatia_stream.worker.context import Context
 from kuatia_stream.worker.tasks import end, run_together
@@ -37,6 +38,7 @@ class Relay:
         self._topics = context.settings.topics
         self._lease = self._topics.relay_transactional_id
         self._lease_interval_s = context.session_timeout_s / 4
+        self._names = Names(context.store)
         self._closing = asyncio.Event()
 
     async def run(self) -> None:
@@ -111,7 +113,8 @@ class Relay:
             if events[-1].seq != position.seq + len(events):
                 raise InvariantBroken(f"the event log has a gap after event {position.seq}: run the audit")
             position = position.moved_to(events[-1])
-            values = [*map(encode_event, events)]
+            names = await self._names.of(accounts_in(events))
+            values = [encode_event(event, names) for event in events]
             records += [(event_key(event), value, ()) for event, value in zip(events, values, strict=True)]
             size_bytes += sum(map(len, values))
             if position.seq == last_seq:

@@ -4,7 +4,9 @@ from kuatia_topics.balances import BalanceMessage
 from kuatia_topics.command_codec import COMMAND_BYTES_MAX, UndecodableCommand, decode_command, encode_command
 from kuatia_topics.commands import CommandMessage
 from kuatia_topics.commands.account_state import CloseMessage, FreezeMessage, UnfreezeMessage
+from kuatia_topics.commands.assets import AssetFields, CreateAssetMessage, DescribeAssetMessage
 from kuatia_topics.commands.attachments import UserDataFields
+from kuatia_topics.commands.close_period import ClosePeriodMessage
 from kuatia_topics.commands.commit import CommitMessage
 from kuatia_topics.commands.commit_envelope import (
     CommitEnvelopeMessage,
@@ -41,18 +43,22 @@ __all__ = [
     "COMMAND_BYTES_MAX",
     "AccountFields",
     "AdjustHoldMessage",
+    "AssetFields",
     "BalanceMessage",
     "BookFields",
     "CaptureMessage",
     "CloseMessage",
+    "ClosePeriodMessage",
     "CommandMessage",
     "CommitEnvelopeMessage",
     "CommitMessage",
     "ConsolidateMessage",
     "CreateAccountMessage",
+    "CreateAssetMessage",
     "CreateBookMessage",
     "DeadLetter",
     "DepositMovement",
+    "DescribeAssetMessage",
     "EnvelopeFields",
     "EventDelta",
     "EventMessage",

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from kuatia_topics.references import AccountName
 from kuatia_topics.values import U32, Id, Sum, optional
 
 
@@ -15,3 +16,4 @@ class BalanceMessage(BaseModel):
     balance: Sum
     held: Sum | None = optional("What the account's open holds may still take.")
     available: Sum | None = optional("The balance, less what is held.")
+    name: AccountName | None = optional("The account's, if it has one.")

@@ -15,6 +15,7 @@ from kuatia_topics.refusals import explain
 from kuatia_topics.salvage import salvage_command_id
 from kuatia_topics.spellings import respelled, without_nulls
 from kuatia_topics.strict_json import WHOLE_RECORD
+from kuatia_topics.unquoted import find_unquoted
 from kuatia_topics.wrappers import parse_wrapped, peek_inside, without_frame
 
 COMMAND_BYTES_MAX: Final = 1024 * 1024
@@ -39,10 +40,15 @@ class UndecodableCommand(LedgerError):
 
 def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Command:
     """The command in a record's value. Raises `UndecodableCommand`, and nothing else."""
+    return read_command(value, money)[0]
+
+
+def read_command(value: bytes | None, money: MoneyRange) -> tuple[Command, str | None]:
+    """Like `decode_command`, with the first field that JavaScript may have rounded, if there is one."""
     if not value:
         raise UndecodableCommand(InvalidCommand(WHOLE_RECORD, "is empty"), None)
     if commit := read_plain_commit(value):
-        return commit
+        return commit, None
     unframed = without_frame(value)
     try:
         check_size(unframed)
@@ -50,7 +56,7 @@ def decode_command(value: bytes | None, money: MoneyRange = MONEY_128) -> Comman
     except InvalidCommand as error:
         raise UndecodableCommand(error, _if_valid(_salvage_through_wrappers(unframed))) from None
     try:
-        return validate(fields).to_core(money)
+        return validate(fields).to_core(money), find_unquoted(fields)
     except InvalidCommand as error:
         raise UndecodableCommand(error, _if_valid(_command_id_of(fields))) from None
 

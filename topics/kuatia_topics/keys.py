@@ -12,16 +12,18 @@ KEY_BYTES_MAX: Final = 4 * 1024 * 1024
 
 
 def command_key(command: Command | CommandMessage) -> bytes | None:
-    """The account that a command debits first, creates or changes; `None` where any key will do."""
+    """The account that a command debits first, creates or changes, as written; `None` if any key will do."""
     if isinstance(command, BaseModel):
         command = command.to_core(MONEY_128)
     kind = message_class(command)
     account = None if kind is None else kind.key_account(command)
+    if isinstance(account, str):
+        return account.encode()
     return None if account is None else b"%d" % account
 
 
 def event_key(event: LedgerEvent) -> bytes:
-    """An event's first account. A transfer without deltas has the empty key."""
+    """An event's first account. An event without one has the empty key."""
     account = event.deltas[0].account if event.deltas else event.account
     return b"" if account is None else b"%d" % account
 

@@ -65,7 +65,7 @@ def _read_value(key: str, value: object) -> bytes:
     raise refusal("is repeated" if value is REPEATED else 'must be text or {"base64": "..."} alone', key)
 
 
-def _write(metadata: dict[str, bytes]) -> dict[str, Any]:
+def write_metadata(metadata: Mapping[str, bytes]) -> dict[str, Any]:
     return {key: _write_value(value) for key, value in metadata.items()}
 
 
@@ -79,7 +79,7 @@ def _write_value(value: bytes) -> str | dict[str, str]:
 WireMetadata: TypeAlias = Annotated[
     Mapping[str, str | bytes],
     PlainValidator(_read),
-    PlainSerializer(_write, when_used="json"),
+    PlainSerializer(write_metadata, when_used="json"),
     WithJsonSchema(_DESCRIBED),
 ]
 """Takes text or bytes, and holds bytes."""

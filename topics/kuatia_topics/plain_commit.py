@@ -8,27 +8,32 @@ never refuses a record. What it does not recognize is left to `CommitMessage`, a
 import re
 from typing import Final
 
-from kuatia_core import DEFAULT_BOOK, Commit, Movement, Transfer
+from kuatia_core import DEFAULT_BOOK, AccountRef, Commit, Movement, Transfer
+from kuatia_core.assets import ASSET_CODE_PATTERN
 from kuatia_core.attachments import NO_METADATA, NO_USER_DATA, RESERVED_KEY_PREFIX, Metadata
 from kuatia_core.limits import METADATA_BYTES_MAX, NAME_LENGTH_MAX
-from kuatia_core.transfers import deposit_movements
+from kuatia_core.names import is_account_name
+from kuatia_core.transfers import ToExternal, deposit_movements
 from kuatia_core.tuples import new
 
 # Each number has too few digits to leave its range, even with 64-bit money.
-_ID: Final = r'"(-?[0-8]?[0-9]{1,18}+)"'
-_ASSET: Final = r"(0|[1-9][0-9]{0,8}+)"
+_DIGITS: Final = "-?[0-8]?[0-9]{1,18}+"
+_ID: Final = f'"({_DIGITS})"'
+_ACCOUNT: Final = r'"([A-Za-z0-9_.@+:-]{1,255}+)"'
+_ASSET: Final = rf'(0|[1-9][0-9]{{0,8}}+|"{ASSET_CODE_PATTERN}")'
 _AMOUNT: Final = r'"([1-9][0-9]{0,17}+)"'
 _NAME: Final = rf'"([^"\\\x00-\x1f\x7f-\x9f]{{1,{NAME_LENGTH_MAX}}}+)"'
 _TEXT: Final = r'[^"\\\x00-\x1f]*+'
 _ENTRY: Final = f'"(?!{re.escape(RESERVED_KEY_PREFIX)}){_TEXT}": "{_TEXT}"'
 _MOVEMENT: Final = (
-    rf'\{{"kind": "(pay|deposit|withdraw)", (?:"from": {_ID}, )?+(?:"to": {_ID}, )?+'
-    rf'"asset": {_ASSET}, "amount": {_AMOUNT}(?:, "external": {_ID})?+\}}'
+    rf'\{{"kind": "(pay|deposit|withdraw)", (?:"from": {_ACCOUNT}, )?+(?:"to": {_ACCOUNT}, )?+'
+    rf'"asset": {_ASSET}, "amount": {_AMOUNT}(?:, "external": {_ACCOUNT})?+\}}'
 )
 _COMMIT: Final = (
     rf'\{{"type": "commit", "command_id": {_NAME}, "movements": \[{_MOVEMENT}(?:, {_MOVEMENT})?\]'
     rf'(?:, "book": {_ID})?(?:, "metadata": \{{({_ENTRY}(?:, {_ENTRY})*)\}})?\}}'
 )
+_is_id: Final = re.compile(_DIGITS).fullmatch
 _match_compact: Final = re.compile(_COMMIT.replace(" ", "")).fullmatch
 _match_spaced: Final = re.compile(_COMMIT).fullmatch
 
@@ -63,12 +68,25 @@ def _movements(
     kind: str, payer: str | None, to: str | None, asset: str, amount: str, external: str | None
 ) -> tuple[Movement, ...] | None:
     if kind == "pay" and payer and to and not external:
-        return (new(Movement, (int(payer), int(to), int(asset), int(amount))),)
-    if kind == "deposit" and to and external and not payer:
-        return deposit_movements(int(to), int(asset), int(amount), int(external))
-    if kind == "withdraw" and payer and external and not to:
-        return (new(Movement, (int(payer), int(external), int(asset), int(amount))),)
-    return None
+        first, second = _account(payer), _account(to)
+    elif kind == "deposit" and to and external and not payer:
+        first, second = _account(external), _account(to)
+    elif kind == "withdraw" and payer and external and not to:
+        first, second = _account(payer), _account(external)
+    else:
+        return None
+    if first is None or second is None:
+        return None
+    unit = asset[1:-1] if asset[0] == '"' else int(asset)
+    if kind == "deposit":
+        return deposit_movements(second, unit, int(amount), first)
+    return (new(Movement if kind == "pay" else ToExternal, (first, second, unit, int(amount))),)
+
+
+def _account(text: str) -> AccountRef | None:
+    if (len(text) < 19 and text.isdigit()) or _is_id(text):
+        return int(text)
+    return text if is_account_name(text) else None
 
 
 def _metadata(entries: str) -> Metadata | None:

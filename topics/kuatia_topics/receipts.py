@@ -1,13 +1,16 @@
 """The messages of the receipts topic."""
 
 import json
+from dataclasses import asdict
 from json.encoder import encode_basestring
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from kuatia_core import Outcome, Rejection
-from kuatia_topics.values import Count, Hash, Name, Sum, optional
+from kuatia_topics.commands.assets import AssetFields
+from kuatia_topics.references import AccountName
+from kuatia_topics.values import Count, Hash, Id, Name, Sum, optional
 
 
 class ReceiptError(BaseModel):
@@ -39,6 +42,9 @@ class ReceiptMessage(BaseModel):
     error: ReceiptError | None = optional("Present if the command was rejected.")
     partition: Count = Field(description="The partition of the record that this receipt answers.")
     offset: Count = Field(description="The offset of the record that this receipt answers.")
+    account: Id | None = optional("The id of a new account that has a name.")
+    name: AccountName | None = optional("Beside `account`.")
+    asset: AssetFields | None = optional("Of `create_asset` and `describe_asset`.")
 
 
 def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
@@ -46,7 +52,7 @@ def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
 
     Written by hand, since a worker does this for every command. A test holds it to `ReceiptMessage`.
     """
-    command_id, transfer_id, error, duplicate, transfer_ids, amount = outcome
+    command_id, transfer_id, error, duplicate, transfer_ids, amount, account, name, asset = outcome
     made = "" if transfer_id is None else f',"transfer_id":"{transfer_id.hex()}"'
     if transfer_ids is not None:
         made += f',"transfer_ids":{_compact([*map(bytes.hex, transfer_ids)])}'
@@ -55,9 +61,13 @@ def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
     status, why = (
         ("committed", "") if error is None else ("rejected", f',"error":{_compact(error.to_json())}')
     )
+    about = "" if name is None else f',"account":"{account}","name":"{name}"'
+    if asset is not None:
+        about += f',"asset":{_compact(asdict(asset))}'
     return (
         f'{{"command_id":{encode_basestring(command_id)},"status":"{status}"{made}'
-        f',"duplicate":{"true" if duplicate else "false"}{why},"partition":{partition},"offset":{offset}}}'
+        f',"duplicate":{"true" if duplicate else "false"}{why}'
+        f',"partition":{partition},"offset":{offset}{about}}}'
     ).encode(errors="backslashreplace")
 
 

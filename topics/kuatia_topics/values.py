@@ -14,6 +14,7 @@ from pydantic_core import core_schema as schemas
 
 from kuatia_core import MONEY_128
 from kuatia_core.accounts import USER_FLAGS
+from kuatia_core.assets import DECIMALS_MAX
 from kuatia_core.limits import EXPIRES_IN_S_MAX, NAME_LENGTH_MAX
 
 _QUOTED_LENGTH_MAX: Final = 60
@@ -21,7 +22,7 @@ _NAME_PATTERN: Final = r"^[^\u0000-\u001f\u007f-\u009f]*$"
 _PLAIN_KEY: Final = re.compile(rf"[A-Za-z0-9_]{{1,{_QUOTED_LENGTH_MAX}}}")
 _HASH_PATTERN: Final = "^[0-9a-fA-F]{64}$"
 _INTEGER_PATTERN: Final = "^-?[0-9]+$"
-_EXACT_IN_A_DOUBLE: Final = 1 << 53
+EXACT_IN_A_DOUBLE: Final = 1 << 53
 
 
 def quoted(text: str) -> str:
@@ -54,6 +55,7 @@ class _Spelling:
 
     def __init__(self, rule: CoreSchema, read: JsonSchemaValue, written: JsonSchemaValue) -> None:
         self._rule = rule
+        self.read = read
         self._described = {"validation": read, "serialization": written}
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -80,7 +82,7 @@ def _integer(low: int, high: int, *, as_text: bool) -> _Spelling:
         serialization=schemas.to_string_ser_schema(when_used="json") if as_text else None,
     )
     # Most JSON Schema validators compare as doubles, so they cannot be given the wider bounds.
-    bounds = {name: n for name, n in (("minimum", low), ("maximum", high)) if abs(n) < _EXACT_IN_A_DOUBLE}
+    bounds = {name: n for name, n in (("minimum", low), ("maximum", high)) if abs(n) < EXACT_IN_A_DOUBLE}
     pattern = "^0*[1-9][0-9]*$" if low == 1 else "^(-[0-9]+|0+)$" if high == 0 else _INTEGER_PATTERN
     about = {"$comment": f"From {low} to {high}."}
     written = {"type": "string", "pattern": pattern} if as_text else {"type": "integer", **bounds}
@@ -102,14 +104,18 @@ def _only_user_bits(flags: int) -> int:
     return flags
 
 
-Id: TypeAlias = Annotated[int, _integer(-(1 << 63), (1 << 63) - 1, as_text=True)]
+ID_SPELLING: Final = _integer(-(1 << 63), (1 << 63) - 1, as_text=True)
+U32_SPELLING: Final = _integer(0, (1 << 32) - 1, as_text=False)
+
+Id: TypeAlias = Annotated[int, ID_SPELLING]
 Money: TypeAlias = Annotated[int, _integer(MONEY_128.min, MONEY_128.max, as_text=True)]
 PositiveMoney: TypeAlias = Annotated[int, _integer(1, MONEY_128.max, as_text=True)]
 UnsignedMoney: TypeAlias = Annotated[int, _integer(0, MONEY_128.max, as_text=True)]
 Seconds: TypeAlias = Annotated[int, _integer(1, EXPIRES_IN_S_MAX, as_text=False)]
 Floor: TypeAlias = Annotated[int, _integer(MONEY_128.min, 0, as_text=True)]
 U16: TypeAlias = Annotated[int, _integer(0, (1 << 16) - 1, as_text=False)]
-U32: TypeAlias = Annotated[int, _integer(0, (1 << 32) - 1, as_text=False)]
+U32: TypeAlias = Annotated[int, U32_SPELLING]
+Decimals: TypeAlias = Annotated[int, _integer(0, DECIMALS_MAX, as_text=False)]
 U64: TypeAlias = Annotated[int, _integer(0, (1 << 64) - 1, as_text=True)]
 U128: TypeAlias = Annotated[int, _integer(0, (1 << 128) - 1, as_text=True)]
 Count: TypeAlias = Annotated[int, _integer(0, (1 << 63) - 1, as_text=False)]

@@ -9,14 +9,15 @@ from kuatia_core.decoding import Reader
 from kuatia_core.errors import AccountAlreadyClosed, AccountHasHolds, AccountNotEmpty
 from kuatia_core.events import EventType
 from kuatia_core.holds import OPEN
-from kuatia_core.ids import AccountId
-from kuatia_core.limits import check_id
+from kuatia_core.ids import AccountId, RefField
+from kuatia_core.limits import check_account_ref
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.funds import next_limit
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.working_set import WorkingSet
 
 _SAMPLE_SIZE = 4
@@ -27,7 +28,7 @@ class Freeze:
     """Keep an account out of all transfers."""
 
     command_id: str
-    account: AccountId
+    account: RefField
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +36,7 @@ class Unfreeze:
     """Let a frozen account take part again."""
 
     command_id: str
-    account: AccountId
+    account: RefField
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,7 @@ class Close:
     """Retire an empty account for good."""
 
     command_id: str
-    account: AccountId
+    account: RefField
 
 
 _Change = TypeVar("_Change", bound=Freeze | Unfreeze | Close)
@@ -54,7 +55,7 @@ class _StatusHandler(Handler[_Change]):
     event: ClassVar[EventType]
 
     def check(self, action: _Change, money: MoneyRange) -> None:
-        check_id("account", action.account)
+        check_account_ref("account", action.account)
 
     def encode(self, action: _Change) -> bytes:
         return I64.pack(action.account)
@@ -62,6 +63,10 @@ class _StatusHandler(Handler[_Change]):
     def decode(self, command_id: str, reader: Reader) -> _Change:
         action: _Change = self.kind(command_id, reader.i64())
         return action
+
+    def relabel(self, action: _Change, account: Relabel, asset: Relabel) -> _Change:
+        relabelled: _Change = self.kind(action.command_id, account(action.account))
+        return relabelled
 
     def foresee(self, action: _Change, state: WorkingSet, needs: Needs) -> bool:
         needs.accounts.add(action.account)

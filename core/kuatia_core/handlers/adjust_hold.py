@@ -1,7 +1,7 @@
 """`adjust_hold`: give an open hold a new total, a new deadline, or both."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from operator import sub
 
 from kuatia_core.canonical import encode_amounts, encode_optional
@@ -22,12 +22,13 @@ from kuatia_core.handlers.hold_parts import (
     open_hold,
 )
 from kuatia_core.holds import Hold
-from kuatia_core.ids import AccountId
+from kuatia_core.ids import RefField
 from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.sharing import share_out
 
@@ -43,7 +44,7 @@ class AdjustHold:
     amounts: Sequence[Cent] | None = None
     expires_in_s: int | None = None
     """A new deadline, counted from this command's commit."""
-    account: AccountId | None = None
+    account: RefField | None = None
 
 
 @register
@@ -65,6 +66,9 @@ class AdjustHoldHandler(Handler[AdjustHold]):
         hold, account, amount = reader.sized().decode(), reader.optional(), reader.optional()
         amounts, lifetime = reader.amounts(), reader.optional()
         return AdjustHold(command_id, hold, amount, amounts=amounts, expires_in_s=lifetime, account=account)
+
+    def relabel(self, action: AdjustHold, account: Relabel, asset: Relabel) -> AdjustHold:
+        return action if action.account is None else replace(action, account=account(action.account))
 
     def foresee(self, action: AdjustHold, state: WorkingSet, needs: Needs) -> bool:
         if legs := foresee_hold(action.hold, state, needs):

@@ -1,7 +1,7 @@
 """`capture`: pay all or part of what a hold has set aside."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from operator import add, sub
 
 from kuatia_core.attachments import HOLD_KEY, NO_USER_DATA, Metadata
@@ -21,14 +21,17 @@ from kuatia_core.handlers.hold_parts import (
     payment_of,
 )
 from kuatia_core.holds import Hold
-from kuatia_core.ids import DEFAULT_BOOK, AccountId
+from kuatia_core.ids import DEFAULT_BOOK, RefField
 from kuatia_core.limits import check_metadata, check_type
+from kuatia_core.moments import Moment
 from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.dating import check_date, dated, encode_date
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.funds import spend
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.sharing import share_out
 
@@ -44,10 +47,13 @@ class Capture:
     amounts: Sequence[Cent] | None = None
     final: bool = False
     """Whether to release the rest."""
-    account: AccountId | None = None
+    account: RefField | None = None
     """The hold's first payer. With it, the command shares the hold's partition."""
     metadata: Metadata = field(default_factory=dict, hash=False)
     """Added to the hold's own."""
+
+    effective_at: Moment | None = None
+    """When it counts in the books, if not when it is recorded."""
 
 
 @register
@@ -57,6 +63,7 @@ class CaptureHandler(Handler[Capture]):
     def check(self, action: Capture, money: MoneyRange) -> None:
         check_reference(action.hold, action.account)
         check_figures(action.amount, action.amounts, 1, money)
+        check_date(action.effective_at)
         check_type("final", action.final, bool)
         if action.metadata != {}:
             check_metadata(action.metadata)
@@ -64,14 +71,26 @@ class CaptureHandler(Handler[Capture]):
     def encode(self, action: Capture) -> bytes:
         figures = encode_optional(action.amount) + encode_amounts(action.amounts) + bytes([action.final])
         tail = encode_tail(DEFAULT_BOOK, NO_USER_DATA, action.metadata)
-        return encode_reference(action.hold, action.account) + figures + tail
+        return (
+            encode_reference(action.hold, action.account) + figures + tail + encode_date(action.effective_at)
+        )
 
     def decode(self, command_id: str, reader: Reader) -> Capture:
         hold, account, amount = reader.sized().decode(), reader.optional(), reader.optional()
         amounts, final, (_, _, metadata) = reader.amounts(), reader.flag(), reader.tail()
         return Capture(
-            command_id, hold, amount, amounts=amounts, final=final, account=account, metadata=metadata
+            command_id,
+            hold,
+            amount,
+            amounts=amounts,
+            final=final,
+            account=account,
+            metadata=metadata,
+            effective_at=reader.effective_at(),
         )
+
+    def relabel(self, action: Capture, account: Relabel, asset: Relabel) -> Capture:
+        return action if action.account is None else replace(action, account=account(action.account))
 
     def foresee(self, action: Capture, state: WorkingSet, needs: Needs) -> bool:
         if legs := foresee_hold(action.hold, state, needs):
@@ -84,9 +103,8 @@ class CaptureHandler(Handler[Capture]):
         remaining = [0] * len(taken) if action.final else [*map(sub, hold.remaining, taken)]
         after = next_version(hold, [*map(add, hold.captured, taken)], remaining)
         payment = payment_of(hold, taken)
-        payment = payment._replace(
-            metadata={**payment.metadata, **action.metadata, HOLD_KEY: hold.id.encode()}
-        )
+        metadata = {**payment.metadata, **action.metadata, HOLD_KEY: hold.id.encode()}
+        payment = payment._replace(metadata=dated(metadata, action.effective_at, draft))
         transfer_id = yield from spend(draft, spending_of(payment, action.command_id, step, draft, after))
         is_of_one_asset = len({movement.asset for movement in payment.movements}) == 1
         return Outcome(action.command_id, transfer_id, amount=sum(taken) if is_of_one_asset else None)

@@ -1,17 +1,22 @@
 """`commit`: the ledger chooses the postings for a transfer's movements."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kuatia_core.attachments import stamp
 from kuatia_core.decoding import Reader
 from kuatia_core.holds import Hold
+from kuatia_core.ids import AccountRef, AssetRef
 from kuatia_core.limits import check_transfer
+from kuatia_core.moments import Moment
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.dating import check_date, dated, encode_date
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.funds import Spending, spend
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel, externals_of, relabel_transfer
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.resolution import net_debits, resolve_debits
 from kuatia_core.transfers import Transfer, encode_transfer
@@ -24,6 +29,8 @@ class Commit:
 
     command_id: str
     transfer: Transfer
+    effective_at: Moment | None = None
+    """When it counts in the books, if not when it is recorded."""
 
 
 @register
@@ -32,20 +39,35 @@ class CommitHandler(Handler[Commit]):
 
     def check(self, action: Commit, money: MoneyRange) -> None:
         check_transfer(action.transfer, money)
+        check_date(action.effective_at)
 
     def encode(self, action: Commit) -> bytes:
-        return encode_transfer(action.transfer)
+        return encode_transfer(action.transfer) + encode_date(action.effective_at)
 
     def decode(self, command_id: str, reader: Reader) -> Commit:
-        return Commit(command_id, reader.transfer())
+        return Commit(command_id, reader.transfer(), reader.effective_at())
+
+    def relabel(self, action: Commit, account: Relabel, asset: Relabel) -> Commit:
+        return Commit(
+            action.command_id, relabel_transfer(action.transfer, account, asset), action.effective_at
+        )
+
+    def assets(self, action: Commit) -> Sequence[AssetRef]:
+        return [movement.asset for movement in action.transfer.movements]
+
+    def externals(self, action: Commit) -> Sequence[AccountRef]:
+        return externals_of([action.transfer])
 
     def foresee(self, action: Commit, state: WorkingSet, needs: Needs) -> bool:
         foresee_transfer(action.transfer, needs)
         return False
 
     def decide(self, action: Commit, step: str | None, draft: Draft) -> Deciding[Outcome]:
-        transfer_id = yield from spend(draft, spending_of(action.transfer, action.command_id, step, draft))
-        return new(Outcome, (action.command_id, transfer_id, None, False, None, None))
+        transfer = action.transfer
+        if action.effective_at is not None:
+            transfer = transfer._replace(metadata=dated(transfer.metadata, action.effective_at, draft))
+        transfer_id = yield from spend(draft, spending_of(transfer, action.command_id, step, draft))
+        return new(Outcome, (action.command_id, transfer_id, None, False, None, None, None, None, None))
 
 
 def spending_of(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from kuatia_core.decoding import Reader
 from kuatia_core.envelopes import Envelope
-from kuatia_core.ids import AccountSnapshotId, PostingId
+from kuatia_core.ids import AccountSnapshotId, AssetId, PostingId
 from kuatia_core.limits import (
     POSTINGS_MAX,
     U16_RANGE,
@@ -50,6 +50,9 @@ class CommitEnvelopeHandler(Handler[CommitEnvelope]):
 
     def decode(self, command_id: str, reader: Reader) -> CommitEnvelope:
         return CommitEnvelope(command_id, reader.envelope())
+
+    def assets(self, action: CommitEnvelope) -> Iterable[AssetId]:
+        return [posting.asset for posting in action.envelope.creates]
 
     def foresee(self, action: CommitEnvelope, state: WorkingSet, needs: Needs) -> bool:
         envelope = action.envelope

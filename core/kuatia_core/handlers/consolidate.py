@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 from kuatia_core.canonical import HOLDING
 from kuatia_core.decoding import Reader
-from kuatia_core.ids import DEFAULT_BOOK, AccountId, AssetId
-from kuatia_core.limits import POSTINGS_MAX, check_asset, check_id
+from kuatia_core.ids import DEFAULT_BOOK, RefField
+from kuatia_core.limits import POSTINGS_MAX, check_account_ref, check_asset_ref
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft, Later
 from kuatia_core.planning.funds import merge_postings
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.postings import NewPosting, Posting
 
@@ -24,8 +25,8 @@ class Consolidate:
     """Merge an account's live postings of one asset."""
 
     command_id: str
-    account: AccountId
-    asset: AssetId
+    account: RefField
+    asset: RefField
 
 
 @register
@@ -33,14 +34,17 @@ class ConsolidateHandler(Handler[Consolidate]):
     kind, tag = Consolidate, b"M"
 
     def check(self, action: Consolidate, money: MoneyRange) -> None:
-        check_id("account", action.account)
-        check_asset(action.asset)
+        check_account_ref("account", action.account)
+        check_asset_ref("asset", action.asset)
 
     def encode(self, action: Consolidate) -> bytes:
         return HOLDING.pack(action.account, action.asset)
 
     def decode(self, command_id: str, reader: Reader) -> Consolidate:
         return Consolidate(command_id, *reader.unpack(HOLDING))
+
+    def relabel(self, action: Consolidate, account: Relabel, asset: Relabel) -> Consolidate:
+        return Consolidate(action.command_id, account(action.account), asset(action.asset))
 
     def foresee(self, action: Consolidate, state: WorkingSet, needs: Needs) -> bool:
         holding = action.account, action.asset

@@ -1,6 +1,7 @@
 """`hold`: set a transfer's amounts aside, to be captured later."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from kuatia_core.canonical import encode_optional
 from kuatia_core.decoding import Reader
@@ -9,12 +10,14 @@ from kuatia_core.events import EventType
 from kuatia_core.handlers.commit import foresee_parties
 from kuatia_core.handlers.hold_parts import admit, check_lifetime
 from kuatia_core.holds import Hold
+from kuatia_core.ids import AccountRef
 from kuatia_core.limits import check_transfer
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel, externals_of, relabel_transfer
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.transfers import Transfer, encode_transfer
 
@@ -44,6 +47,12 @@ class PlaceHoldHandler(Handler[PlaceHold]):
 
     def decode(self, command_id: str, reader: Reader) -> PlaceHold:
         return PlaceHold(command_id, reader.transfer(), reader.optional())
+
+    def relabel(self, action: PlaceHold, account: Relabel, asset: Relabel) -> PlaceHold:
+        return replace(action, transfer=relabel_transfer(action.transfer, account, asset))
+
+    def externals(self, action: PlaceHold) -> Sequence[AccountRef]:
+        return externals_of([action.transfer])
 
     def foresee(self, action: PlaceHold, state: WorkingSet, needs: Needs) -> bool:
         foresee_parties(action.transfer, needs)

@@ -20,8 +20,8 @@ from kuatia_core.ids import AccountId
 from kuatia_core.limits import (
     EXPIRES_IN_S_MAX,
     MOVEMENTS_MAX,
+    check_account_ref,
     check_count,
-    check_id,
     check_integer,
     check_name,
     check_type,
@@ -46,7 +46,7 @@ _ENDINGS: Final[Mapping[HoldStatus, type[HoldCaptured | HoldVoided | HoldExpired
 def check_reference(hold_id: str, account: AccountId | None) -> None:
     check_name("hold", hold_id)
     if account is not None:
-        check_id("account", account)
+        check_account_ref("account", account)
 
 
 def check_figures(

@@ -10,8 +10,10 @@ from kuatia_core.errors import InvalidCommand, NotDivisible, RefundExceeded, Tra
 from kuatia_core.handlers.paying_back import foresee_original, pay_back, postings_of
 from kuatia_core.ids import DEFAULT_BOOK, EnvelopeId
 from kuatia_core.limits import check_hash, check_integer, check_metadata, check_name
+from kuatia_core.moments import Moment
 from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.outcomes import Outcome
+from kuatia_core.planning.dating import check_date, dated, encode_date
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.keys import END_STEP, reversal_key, step_key
@@ -33,6 +35,8 @@ class Refund:
     transfer_id: EnvelopeId | None = None
     amount: Cent | None = None
     metadata: Metadata = field(default_factory=dict, hash=False)
+    effective_at: Moment | None = None
+    """When it counts in the books, if not when it is recorded."""
 
 
 @register
@@ -50,19 +54,26 @@ class RefundHandler(Handler[Refund]):
             raise InvalidCommand("of", "is missing: give of, or transfer_id")
         if action.amount is not None:
             check_integer("amount", action.amount, (1, money.max))
+        check_date(action.effective_at)
         if action.metadata != {}:
             check_metadata(action.metadata)
 
     def encode(self, action: Refund) -> bytes:
         named = encode_sized((action.of or "").encode()) + encode_sized(action.transfer_id or b"")
-        return (
-            named + encode_optional(action.amount) + encode_tail(DEFAULT_BOOK, NO_USER_DATA, action.metadata)
-        )
+        tail = encode_tail(DEFAULT_BOOK, NO_USER_DATA, action.metadata)
+        return named + encode_optional(action.amount) + tail + encode_date(action.effective_at)
 
     def decode(self, command_id: str, reader: Reader) -> Refund:
         of, transfer_id = reader.sized().decode() or None, reader.sized() or None
         amount, (_, _, metadata) = reader.optional(), reader.tail()
-        return Refund(command_id, of=of, transfer_id=transfer_id, amount=amount, metadata=metadata)
+        return Refund(
+            command_id,
+            of=of,
+            transfer_id=transfer_id,
+            amount=amount,
+            metadata=metadata,
+            effective_at=reader.effective_at(),
+        )
 
     def foresee(self, action: Refund, state: WorkingSet, needs: Needs) -> bool:
         if action.of is not None:
@@ -98,7 +109,9 @@ class RefundHandler(Handler[Refund]):
         if len(payers) == 1:  # otherwise this is its first refund, and undoes it whole
             changes = dict(zip(gainers, parts, strict=True)) | {payers[0]: -sum(parts)}
         metadata = stamp({**action.metadata, REFUNDS_KEY: transfer_id.hex().encode()}, command_id, step)
+        metadata = dated(metadata, action.effective_at, draft)
         refund_id = yield from pay_back(transfer_id, changes, metadata, command_id, step, draft)
+        draft.link(refunds=transfer_id)
         number = last.number + 1 if last else 1
         draft.add_refund(StoredRefund(transfer_id, number, refund_id, tuple(map(sub, owed, parts))))
         is_of_one_asset = len({asset for _, asset in payers}) == 1

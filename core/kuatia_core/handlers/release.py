@@ -1,18 +1,19 @@
 """`void` and expiry: each ends a hold, and releases what is left of it. Neither minds a frozen account."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import cast
 
 from kuatia_core.decoding import Reader
 from kuatia_core.events import EventType
 from kuatia_core.handlers.hold_parts import check_reference, encode_reference, ended, foresee_hold, open_hold
 from kuatia_core.holds import OPEN, HoldStatus
-from kuatia_core.ids import AccountId
+from kuatia_core.ids import RefField
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.working_set import WorkingSet
 
@@ -24,7 +25,7 @@ class Void:
     command_id: str
     hold: str
     _: KW_ONLY
-    account: AccountId | None = None
+    account: RefField | None = None
 
 
 @register
@@ -39,6 +40,9 @@ class VoidHandler(Handler[Void]):
 
     def decode(self, command_id: str, reader: Reader) -> Void:
         return Void(command_id, reader.sized().decode(), account=reader.optional())
+
+    def relabel(self, action: Void, account: Relabel, asset: Relabel) -> Void:
+        return action if action.account is None else replace(action, account=account(action.account))
 
     def foresee(self, action: Void, state: WorkingSet, needs: Needs) -> bool:
         return _foresee_payers(action.hold, state, needs)
@@ -79,6 +83,7 @@ class ExpireHandler(Handler[Expire]):
     def answer(self, request: Request, draft: Draft) -> Deciding[Outcome]:
         """It stores no outcome: a hold ends only once, and one that is not due may be due later."""
         yield from ()
+        draft.command_id = None
         return self.decide(cast("Expire", request.action), None, draft)
 
     def decide(self, action: Expire, step: str | None, draft: Draft) -> Outcome:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from kuatia_core.attachments import RESERVED_KEY_PREFIX, REVERSES_KEY, stamp
+from kuatia_core.attachments import REVERSES_KEY, stamp, users_metadata
 from kuatia_core.decoding import Reader
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvalidCommand, PostingNotReversible, TransferNotFound, TransferRefunded
@@ -68,6 +68,7 @@ class ReverseHandler(Handler[Reverse]):
             reversal_id = yield from _exactly(action.transfer_id, original, draft)
         else:
             reversal_id = yield from _by_value(action, original, step, draft)
+        draft.link(reverses=action.transfer_id)
         draft.remember(key, b"", outcome := Outcome(action.command_id, reversal_id))
         return outcome
 
@@ -91,6 +92,5 @@ def _exactly(original_id: EnvelopeId, original: Envelope, draft: Draft) -> Decid
 
 def _by_value(action: Reverse, original: Envelope, step: str | None, draft: Draft) -> Deciding[EnvelopeId]:
     changes = net_changes(original, postings_of(original.consumes, draft))
-    kept = {key: value for key, value in original.metadata.items() if not key.startswith(RESERVED_KEY_PREFIX)}
-    metadata = stamp(kept, action.command_id, step or "reversal")
+    metadata = stamp(users_metadata(original.metadata), action.command_id, step or "reversal")
     return pay_back(action.transfer_id, changes, metadata, action.command_id, step, draft)

@@ -4,6 +4,7 @@ The steps usually share one batch. Each has its own outcome all the same, so a b
 two of them, and the command goes on from there whenever it is next run.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -20,9 +21,10 @@ from kuatia_core.handlers.saga_parts import (
     failure_step,
     last_reversal,
     read_steps,
+    relabel_steps,
     undo,
 )
-from kuatia_core.ids import EnvelopeId
+from kuatia_core.ids import AccountRef, EnvelopeId
 from kuatia_core.limits import SAGA_STEPS_MAX, check_count, check_transfer
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
@@ -30,6 +32,7 @@ from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, answer_part, register
 from kuatia_core.planning.keys import END_STEP, step_key
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel, externals_of
 from kuatia_core.planning.requests import Action, Request
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.transfers import Transfer
@@ -62,6 +65,12 @@ class RunSagaHandler(Handler[RunSaga]):
 
     def meaning(self, content: bytes) -> bytes:
         return BindingHandler.tag + content[1:]
+
+    def relabel(self, action: RunSaga, account: Relabel, asset: Relabel) -> RunSaga:
+        return RunSaga(action.command_id, relabel_steps(action.steps, account, asset))
+
+    def externals(self, action: RunSaga) -> Sequence[AccountRef]:
+        return externals_of(action.steps)
 
     def foresee(self, action: RunSaga, state: WorkingSet, needs: Needs) -> bool:
         prefix = step_key(action.command_id, "")

@@ -11,6 +11,7 @@ So a saga can be resumed by anyone, from nothing but its id and its steps.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final
 
@@ -18,11 +19,12 @@ from kuatia_core.canonical import U32, encode_sized
 from kuatia_core.decoding import Reader
 from kuatia_core.errors import EmptyTransfer, PostingNotReversible, Rejection, step_error_from_json
 from kuatia_core.handlers.reverse import Reverse, ReverseMode
-from kuatia_core.ids import EnvelopeId
+from kuatia_core.ids import AccountRef, EnvelopeId
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, answer_part, register
 from kuatia_core.planning.keys import reversal_key, step_key
+from kuatia_core.planning.references import Relabel, externals_of, relabel_transfer
 from kuatia_core.planning.requests import Request
 from kuatia_core.transfers import Transfer, encode_transfer
 
@@ -51,6 +53,12 @@ class BindingHandler(Handler[Binding]):
 
     def decode(self, command_id: str, reader: Reader) -> Binding:
         return Binding(command_id, read_steps(reader))
+
+    def relabel(self, action: Binding, account: Relabel, asset: Relabel) -> Binding:
+        return Binding(action.command_id, relabel_steps(action.steps, account, asset))
+
+    def externals(self, action: Binding) -> Sequence[AccountRef]:
+        return externals_of(action.steps)
 
     def decide(self, action: Binding, step: str | None, draft: Draft) -> Outcome:
         return Outcome(action.command_id)
@@ -142,6 +150,10 @@ def last_reversal(transfer_id: EnvelopeId, draft: Draft) -> Deciding[tuple[Envel
 
 def encode_steps(steps: tuple[Transfer, ...]) -> bytes:
     return U32.pack(len(steps)) + b"".join(map(encode_transfer, steps))
+
+
+def relabel_steps(steps: tuple[Transfer, ...], account: Relabel, asset: Relabel) -> tuple[Transfer, ...]:
+    return tuple([relabel_transfer(step, account, asset) for step in steps])
 
 
 def read_steps(reader: Reader) -> tuple[Transfer, ...]:

@@ -7,13 +7,14 @@ from kuatia_core.canonical import I64
 from kuatia_core.decoding import Reader
 from kuatia_core.errors import AccountClosed, AccountNotCapped, OverdraftExceeded
 from kuatia_core.events import EventType
-from kuatia_core.ids import AccountId
-from kuatia_core.limits import check_id, check_integer
+from kuatia_core.ids import RefField
+from kuatia_core.limits import check_account_ref, check_integer
 from kuatia_core.money import Cent, MoneyRange
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Draft
 from kuatia_core.planning.handler import Handler, register
 from kuatia_core.planning.needs import Needs
+from kuatia_core.planning.references import Relabel
 from kuatia_core.planning.working_set import WorkingSet
 
 
@@ -22,7 +23,7 @@ class SetFloor:
     """Give a capped account a new floor, zero or less."""
 
     command_id: str
-    account: AccountId
+    account: RefField
     floor: Cent
 
 
@@ -31,7 +32,7 @@ class SetFloorHandler(Handler[SetFloor]):
     kind, tag = SetFloor, b"L"
 
     def check(self, action: SetFloor, money: MoneyRange) -> None:
-        check_id("account", action.account)
+        check_account_ref("account", action.account)
         check_integer("floor", action.floor, (money.min, 0))
 
     def encode(self, action: SetFloor) -> bytes:
@@ -39,6 +40,9 @@ class SetFloorHandler(Handler[SetFloor]):
 
     def decode(self, command_id: str, reader: Reader) -> SetFloor:
         return SetFloor(command_id, reader.i64(), reader.money())
+
+    def relabel(self, action: SetFloor, account: Relabel, asset: Relabel) -> SetFloor:
+        return SetFloor(action.command_id, account(action.account), action.floor)
 
     def foresee(self, action: SetFloor, state: WorkingSet, needs: Needs) -> bool:
         account = action.account

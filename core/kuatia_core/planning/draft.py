@@ -1,9 +1,11 @@
 """A batch while it is being planned: what a handler reads through, and writes to."""
 
 from collections.abc import Generator, Mapping
-from typing import NamedTuple, TypeAlias, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from kuatia_core.accounts import Account, AccountHead
+from kuatia_core.assets import Asset
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import (
@@ -16,13 +18,30 @@ from kuatia_core.errors import (
 )
 from kuatia_core.events import Delta, EventType, NewEvent
 from kuatia_core.holds import Hold, held_changes
-from kuatia_core.ids import DEFAULT_BOOK, AccountId, BookId, EnvelopeId, PostingId, ReservationId
+from kuatia_core.ids import (
+    DEFAULT_BOOK,
+    NO_ID,
+    AccountId,
+    AssetRef,
+    BookId,
+    EnvelopeId,
+    PostingId,
+    ReservationId,
+)
 from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.availability import check_available
 from kuatia_core.planning.grounds import Grounds
 from kuatia_core.planning.needs import Needs, bulk_of
+from kuatia_core.planning.transfer_events import PLAIN, told_by
 from kuatia_core.planning.working_set import WorkingSet
-from kuatia_core.planning.writes import HoldWrite, NewTransfer, StoredOutcome, StoredRefund, Writes
+from kuatia_core.planning.writes import (
+    HoldWrite,
+    NewTransfer,
+    StoredOutcome,
+    StoredRefund,
+    Writes,
+    subject_of,
+)
 from kuatia_core.postings import NewPosting, Posting
 from kuatia_core.tuples import new
 from kuatia_core.validation import Plan, PlanInput, validate_and_plan
@@ -55,6 +74,9 @@ class Draft:
         """How many parts of one command a batch may decide."""
         self.outcomes_before = 0
         """How many outcomes had been written when the current command began."""
+        self.command_id: str | None = None
+        """Of the command that is being decided."""
+
         self._successes = 0
         self.refusals: dict[tuple[bytes, int], Rejection] = {}
         """By fingerprint and `changes`: asked the same again with nothing changed, the answer is the same."""
@@ -71,6 +93,16 @@ class Draft:
         if (head := self.state.accounts.get(account)) is None:
             raise AccountNotFound(account)
         return head
+
+    def asset(self, ref: AssetRef) -> Deciding[Asset | None]:
+        yield from self.read(Needs(registered={ref}))
+        if (asset := self.state.directory.assets[ref]) is None:
+            self.grounds.facts.absent_assets.add(ref)
+        return asset
+
+    def with_name(self, rejection: Rejection) -> Rejection:
+        head = self.state.accounts.get(getattr(rejection, "account", NO_ID))
+        return rejection.named(head.name) if head else rejection
 
     def whole_account(self, account: AccountId) -> Account:
         head, whole = self.account(account), self.state.whole_accounts[account]
@@ -155,9 +187,14 @@ class Draft:
                 check_available(self.state, self.grounds, deltas)
         self.state.apply(envelope, plan)
         self.writes.transfers.append(new(NewTransfer, (transfer_id, canonical_bytes, envelope.book, deltas)))
-        event = _TRANSFER_COMMITTED, transfer_id, deltas, None, None, *of_hold
+        told = told_by(envelope.book, envelope.user_data, envelope.metadata)
+        event = _TRANSFER_COMMITTED, transfer_id, deltas, None, None, *of_hold, self.command_id, *told
         self.writes.events.append(new(NewEvent, event))
         return transfer_id
+
+    def link(self, *, reverses: EnvelopeId | None = None, refunds: EnvelopeId | None = None) -> None:
+        """Say what the transfer that was just applied undoes."""
+        self.writes.events[-1] = self.writes.events[-1]._replace(reverses=reverses, refunds=refunds)
 
     def append_version(self, account: Account, event: EventType) -> None:
         if (before := self.state.accounts.get(account.id)) and before.policy != account.policy:
@@ -165,12 +202,16 @@ class Draft:
         self.state.accounts[account.id] = AccountHead.of(account)
         self.state.whole_accounts[account.id] = account
         self.writes.accounts.append(account)
-        self.writes.events.append(NewEvent(event, account=account.id, version=account.version))
+        if account.name is not None:
+            self.state.directory.accounts[account.name] = account.id
+        self._log(
+            event, account=account.id, version=account.version, name=account.name, policy=account.policy.kind
+        )
 
     def change_hold(self, hold: Hold, event: EventType, expires_in_s: int | None = None) -> None:
         """Store the hold's next version, in which nothing is paid."""
         held_deltas = self._put_hold(hold, expires_in_s)
-        row = event, None, (), hold.account, None, hold.id, held_deltas, hold.version
+        row = event, None, (), hold.account, None, hold.id, held_deltas, hold.version, self.command_id, *PLAIN
         self.writes.events.append(new(NewEvent, row))
 
     def _put_hold(self, hold: Hold, expires_in_s: int | None) -> tuple[Delta, ...]:
@@ -192,13 +233,35 @@ class Draft:
         self.state.books[book.id] = book
         self.writes.books.append(book)
 
+    def add_asset(self, asset: Asset) -> None:
+        self.state.directory.add_assets([asset])
+        self.writes.assets.append(asset)
+        self._log(EventType.ASSET_CREATED, asset=asset)
+
+    def close_period(self, before: int) -> None:
+        self.state.rules = replace(self.state.rules, closed_before=before)
+        self.writes.closed_before = before
+        self._log(EventType.PERIOD_CLOSED, closed_before=before)
+
+    def _log(self, event: EventType, **fields: Any) -> None:
+        self.writes.events.append(NewEvent(event, command_id=self.command_id, **fields))
+
     def remember(self, key: str, fingerprint: bytes, outcome: Outcome, running: bool = False) -> None:
-        _, transfer_id, error, _, transfer_ids, amount = outcome
+        _, transfer_id, error, _, transfer_ids, amount, _, name, asset = outcome
         if error is not None:
             self.grounds.note_rejection(key, error)
         elif not running:
             self._successes += 1
         told = None if error is None else error.to_json()
-        row = key, fingerprint, transfer_id, transfer_ids, told, running, amount
+        row = (
+            key,
+            fingerprint,
+            transfer_id,
+            transfer_ids,
+            told,
+            running,
+            amount,
+            subject_of(outcome) if name or asset else None,
+        )
         self.state.outcomes[key] = stored = new(StoredOutcome, row)
         self.writes.outcomes.append(stored)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple
 
-from kuatia_core.ids import AccountId, AssetId, BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.ids import AccountId, AssetId, AssetRef, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.money import Cent
 
 FIGURE: Final = "<figure>"
@@ -87,3 +87,12 @@ class Facts:
     refund_counts: dict[EnvelopeId, int] = field(default_factory=dict)
     asset_counts: dict[AccountId, int] = field(default_factory=dict)
     """In how many assets the account has a balance."""
+
+    absent_names: set[str] = field(default_factory=set)
+    """Has the name of every account that the batch creates."""
+
+    absent_assets: set[AssetRef] = field(default_factory=set)
+    """Ids and codes. Has those of every asset that the batch registers."""
+
+    open_period: int | None = None
+    """A moment that is not in a closed period."""

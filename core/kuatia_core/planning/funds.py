@@ -206,6 +206,8 @@ def _with_grounds(draft: Draft, rejection: Rejection, chosen: _Chosen) -> Reject
         if _has_no_debts(state, rejection.account) and rejection.available == state.balances[holding]:
             return grounds.balance_is_short(holding, rejection.requested)
         grounds.purse_is_whole(holding, least_value=1)
+        if not _has_no_debts(state, rejection.account):
+            rejection.policy = state.accounts[rejection.account].policy.kind.value
     elif isinstance(rejection, Overflow):
         grounds.postings_are_as_read([posting.id for postings in chosen.values() for posting in postings])
     return rejection

@@ -43,6 +43,10 @@ class Grounds:
     def held_does_not_grow(self, holding: Holding) -> None:
         self._not_more_held.add(holding)
 
+    def period_is_open(self, moment: int) -> None:
+        earliest = self.facts.open_period
+        self.facts.open_period = moment if earliest is None else min(earliest, moment)
+
     def balance_is_short(self, holding: Holding, requested: Cent) -> InsufficientFunds:
         """For a payer whose balance is all that it could spend even if nothing were held."""
         return self._short(holding, requested, below=requested - self._state.held.get(holding, 0))
@@ -102,7 +106,8 @@ class Grounds:
         facts.tallies = self._tallies(writes) if self._tallied else []
         for key, rejection in self.quoting.items():
             holding, name = self._figures[rejection]
-            template = json.dumps(replace(rejection, **{name: FIGURE}).to_json())  # type: ignore[type-var]
+            blank = replace(rejection, **{name: FIGURE})  # type: ignore[type-var]
+            template = json.dumps(blank.named(rejection.name).to_json())
             facts.quotes.append(Quote(key, holding, getattr(rejection, name), template))
         return facts
 

@@ -9,6 +9,7 @@ from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft, Later
 from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.requests import A, ByKind, Encoding, Request, add_encoding
+from kuatia_core.planning.strictness import check_strictly
 from kuatia_core.planning.working_set import WorkingSet
 
 WORK_MAX = 150_000
@@ -38,25 +39,30 @@ class Handler(Encoding[A]):
 
     def answer(self, request: Request, draft: Draft) -> Deciding[Outcome]:
         """The stored outcome, or else a new decision, which is stored in its turn."""
-        key, step, action, _, fingerprint = request
+        key, step, action, _, fingerprint, _, _, _ = request
         if (known := draft.state.outcomes[key]) is not None:
             if known.fingerprint == fingerprint and (
                 again := (yield from draft.outcome(key, action.command_id))
             ):
                 return again
             return Outcome(action.command_id, error=CommandIdReused())
-        if draft.refusals and (refusal := draft.refusals.get((fingerprint, draft.changes))) is not None:
-            outcome = Outcome(action.command_id, error=refusal)
-        else:
-            try:
+        draft.command_id, is_admitted = action.command_id, False
+        try:
+            if draft.state.rules.strict:
+                yield from check_strictly(request, self, draft)
+            is_admitted = True
+            if draft.refusals and (refusal := draft.refusals.get((fingerprint, draft.changes))) is not None:
+                outcome = Outcome(action.command_id, error=refusal)
+            else:
                 decision = self.decide(action, step, draft)  # type: ignore[arg-type]
                 outcome = decision if isinstance(decision, tuple) else (yield from decision)
-            except InvalidCommand as invalid:  # like any other, it leaves the id free
-                return Outcome(action.command_id, error=InvalidCommand(invalid.field, invalid.reason))
-            except Rejection as rejection:
-                rejection.__traceback__ = rejection.__context__ = None  # or they would keep the batch alive
+        except InvalidCommand as invalid:  # like any other, it leaves the id free
+            return Outcome(action.command_id, error=InvalidCommand(invalid.field, invalid.reason))
+        except Rejection as rejection:
+            rejection.__traceback__ = rejection.__context__ = None  # or they would keep the batch alive
+            if is_admitted:  # a strict ledger can tell apart two commands of one fingerprint
                 draft.refusals[fingerprint, draft.changes] = rejection
-                outcome = Outcome(action.command_id, error=rejection)
+            outcome = Outcome(action.command_id, error=draft.with_name(rejection))
         draft.remember(key, fingerprint, outcome, self.leaves_running)
         return outcome
 
@@ -71,10 +77,10 @@ def register(handler_class: _H) -> _H:
     return handler_class
 
 
-def load_for(request: Request, draft: Draft) -> Deciding[None]:
+def load_for(request: Request, draft: Draft, *, even_if_answered: bool = False) -> Deciding[None]:
     """Read all that the request's handler foresees now, after what earlier commands have done."""
     state, handler = draft.state, HANDLERS[type(request.action)]
-    while state.outcomes.get(request.key) is None:
+    while even_if_answered or state.outcomes.get(request.key) is None:
         needs = Needs(outcomes={request.key})
         handler.foresee(request.action, state, needs)
         draft.work += len(needs.postings) + len(needs.accounts)

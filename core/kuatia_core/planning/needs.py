@@ -5,14 +5,16 @@ from functools import singledispatch
 from typing import Final
 
 from kuatia_core.accounts import Account, AccountHead
+from kuatia_core.assets import Asset
 from kuatia_core.attachments import Metadata
 from kuatia_core.books import Book
 from kuatia_core.envelopes import Envelope
 from kuatia_core.holds import Hold
-from kuatia_core.ids import AccountId, AssetId, BookId, EnvelopeId, Holding, PostingId
+from kuatia_core.ids import AccountId, AssetId, AssetRef, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.money import Cent
 from kuatia_core.planning.writes import StoredOutcome, StoredRefund
 from kuatia_core.postings import Posting
+from kuatia_core.rules import Rules
 from kuatia_core.transfers import Transfer
 
 BULK_BYTES_MAX: Final = 2 * 1024 * 1024
@@ -40,6 +42,14 @@ class Needs:
     refunds: set[EnvelopeId] = field(default_factory=set)
     """The latest refund of each transfer."""
 
+    names: set[str] = field(default_factory=set)
+    """The id of the account that has each."""
+
+    registered: set[AssetRef] = field(default_factory=set)
+    """The asset that has each id or code."""
+
+    rules: bool = False
+
     # A one-line command can name a large one of these. Of each kind, a store gives the first, and then
     # more only while they stay under `bulk_bytes`.
     books: dict[BookId, None] = field(default_factory=dict)
@@ -59,7 +69,8 @@ class Needs:
 
     def __bool__(self) -> bool:
         by_key = self.outcomes or self.accounts or self.balances or self.postings or self.refunds
-        return bool(by_key or self.largest or self.samples or self.open_holds or self.assets or self.is_bulky)
+        by_account = self.largest or self.samples or self.open_holds or self.assets
+        return bool(by_key or by_account or self.names or self.registered or self.rules or self.is_bulky)
 
 
 @dataclass(slots=True)
@@ -76,6 +87,10 @@ class Found:
     open_holds: dict[AccountId, list[str]] = field(default_factory=dict)
     assets: dict[AccountId, list[AssetId]] = field(default_factory=dict)
     refunds: dict[EnvelopeId, StoredRefund] = field(default_factory=dict)
+
+    names: dict[str, AccountId] = field(default_factory=dict)
+    registered: list[Asset] = field(default_factory=list)
+    rules: Rules | None = None
 
     # Here `None` means that it does not exist, and what is left out did not fit.
     books: dict[BookId, Book | None] = field(default_factory=dict)

@@ -50,6 +50,12 @@ class Overlay:
         found.books |= _among(found.books, {book.id: book for book in writes.books})
         found.holds |= {id: writes.holds[id].hold for id in found.holds if id in writes.holds}
         found.refunds |= {row.transfer_id: row for row in writes.refunds if row.transfer_id in needs.refunds}
+        found.names |= {
+            each.name: each.id for each in writes.accounts if each.name and each.name in needs.names
+        }
+        found.registered += [each for each in writes.assets if {each.id, each.code} & needs.registered]
+        if found.rules and writes.closed_before is not None:
+            found.rules = replace(found.rules, closed_before=writes.closed_before)
         found.transfers |= {
             id: made
             for id, read in found.transfers.items()

@@ -9,6 +9,7 @@ from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.draft import Deciding, Draft, Later
 from kuatia_core.planning.funds import next_limit
 from kuatia_core.planning.handler import HANDLERS, WORK_MAX, load_for
+from kuatia_core.planning.naming import resolve_ahead
 from kuatia_core.planning.needs import Needs
 from kuatia_core.planning.requests import Request
 from kuatia_core.planning.working_set import POSTINGS_IN_MEMORY_MAX, WorkingSet
@@ -26,7 +27,8 @@ def plan_batch(
 
     Load each `Needs` into `state` before resuming. `None` is a chance to attend to other work.
     """
-    requests = _those_that_fit(requests)
+    as_written = _those_that_fit(requests)
+    requests = yield from resolve_ahead(as_written, state)
     unsettled = yield from _read_ahead(requests, state)
 
     draft = Draft(state, parts_max)
@@ -60,7 +62,9 @@ def plan_batch(
 
     writes.inputs = [posting_id for posting_id in state.spent if posting_id not in state.made]
     writes.postings = [*map(state.postings.__getitem__, state.made)]
-    taken, grounds = list(requests[: len(outcomes) + begun]), draft.grounds
+    taken, grounds = list(as_written[: len(outcomes) + begun]), draft.grounds
+    if state.rules.strict:
+        taken = [request.marked() for request in taken]
     return BatchPlan(taken, outcomes, writes, grounds.conclude(writes), state, blocked_by, grounds.quoting)
 
 
@@ -81,7 +85,7 @@ def _load_and_answer(request: Request, draft: Draft) -> Deciding[Outcome]:
 
 def _read_ahead(requests: Sequence[Request], state: WorkingSet) -> Generator[Needs, None, set[str]]:
     """Read for all the requests at once. Returns the keys of those that may need more later."""
-    needs = Needs(outcomes={request.key for request in requests})
+    needs = Needs(outcomes={request.key for request in requests}, rules=True)
     unsettled = [each for each in requests if HANDLERS[type(each.action)].foresee(each.action, state, needs)]
     owed: dict[Holding, Cent] = {}
     complete: set[bytes] = set()  # the fingerprints of those for which `needs` is the last read

@@ -9,14 +9,17 @@ from kuatia_core.envelopes import Envelope
 from kuatia_core.holds import Hold
 from kuatia_core.ids import AccountId, AssetId, BookId, EnvelopeId, Holding, PostingId
 from kuatia_core.money import Cent, MoneyRange
+from kuatia_core.planning.directory import Directory
 from kuatia_core.planning.needs import BULK_BYTES_MAX, Found, Needs, bulk_of
 from kuatia_core.planning.purse import Purse
 from kuatia_core.planning.writes import StoredOutcome, StoredRefund
 from kuatia_core.postings import INACTIVE, Posting
+from kuatia_core.rules import Rules
 from kuatia_core.tuples import new
 from kuatia_core.validation import Plan
 
 POSTINGS_IN_MEMORY_MAX = 50_000
+_UNREAD_RULES = Rules(now=0)
 
 
 class WorkingSet:
@@ -42,6 +45,9 @@ class WorkingSet:
         self.stored_assets: dict[AccountId, Sequence[AssetId]] = {}
         self.refunds: dict[EnvelopeId, StoredRefund | None] = {}
         """The latest refund of each transfer."""
+
+        self.directory = Directory()
+        self.rules = _UNREAD_RULES
 
         self.stored_versions: dict[AccountId, int] = {}
         """Zero for an account that the store did not hold."""
@@ -76,6 +82,7 @@ class WorkingSet:
             needs.outcomes.difference(self.outcomes),
             needs.accounts.difference(self.stored_versions),
             needs.balances.difference(self.balances),
+            rules=needs.rules and self.rules is _UNREAD_RULES,
             bulk_bytes=BULK_BYTES_MAX - self._bulk_bytes,
         )
         # This runs for each reversal, capture and refund, and most kinds are empty.
@@ -96,6 +103,9 @@ class WorkingSet:
         if needs.transfers or needs.refunds:
             lacking.transfers = {id: None for id in needs.transfers if id not in self.transfers}
             lacking.refunds = needs.refunds.difference(self.refunds)
+        if needs.names or needs.registered:
+            lacking.names = needs.names.difference(self.directory.accounts)
+            lacking.registered = needs.registered.difference(self.directory.assets)
         lacking.books = {id: None for id in needs.books if id not in self.books}
         if needs.holds:
             lacking.holds = {id: None for id in needs.holds if id not in self.holds}
@@ -121,6 +131,11 @@ class WorkingSet:
             self.open_holds[account] = found.open_holds.get(account, ()), limit
         self.stored_assets |= {account: found.assets.get(account, ()) for account in needs.assets}
         self.refunds |= dict.fromkeys(needs.refunds) | found.refunds
+        self.directory.accounts |= dict.fromkeys(needs.names) | found.names
+        self.directory.assets |= dict.fromkeys(needs.registered)
+        self.directory.add_assets(found.registered)
+        if needs.rules and found.rules:
+            self.rules = found.rules
         self.holds |= found.holds
         self.books |= found.books
         self.transfers |= found.transfers

@@ -1,9 +1,10 @@
 """The rows that a batch adds to the ledger."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from kuatia_core.accounts import Account
+from kuatia_core.assets import Asset
 from kuatia_core.books import Book
 from kuatia_core.errors import Rejection, step_error_from_json
 from kuatia_core.events import Delta, NewEvent
@@ -35,11 +36,22 @@ class StoredOutcome(NamedTuple):
     running: bool = False
     """Set on a saga command's own key, which only binds the id. Its result is that of its step `end`."""
     amount: Cent | None = None
+    subject: dict[str, Any] | None = None
+    """The named account or the asset that the outcome tells of, as `subject_of` writes it."""
 
     def answer(self, command_id: str, *, duplicate: bool) -> Outcome:
         read = step_error_from_json if SEPARATOR in self.key else Rejection.from_json
         error = None if self.error is None else read(self.error)
-        return Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids, self.amount)
+        outcome = Outcome(command_id, self.transfer_id, error, duplicate, self.transfer_ids, self.amount)
+        if self.subject is None:
+            return outcome
+        if "code" in self.subject:
+            return outcome._replace(asset=Asset(**self.subject))
+        return outcome._replace(account=self.subject["id"], name=self.subject["name"])
+
+
+def subject_of(outcome: Outcome) -> dict[str, Any]:
+    return asdict(outcome.asset) if outcome.asset else {"id": outcome.account, "name": outcome.name}
 
 
 class HoldWrite(NamedTuple):
@@ -77,6 +89,8 @@ class Writes:
     events: list[NewEvent] = field(default_factory=list)
     holds: dict[str, HoldWrite] = field(default_factory=dict)
     refunds: list[StoredRefund] = field(default_factory=list)
+    assets: list[Asset] = field(default_factory=list)
+    closed_before: int | None = None
 
     def __bool__(self) -> bool:
         return bool(self.outcomes or self.transfers or self.holds)

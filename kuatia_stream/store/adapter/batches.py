@@ -13,6 +13,7 @@ from kuatia_stream.store.batches import BatchStore, Finalized, Reserved, Turn
 from kuatia_stream.store.payments import has_payments, lacks_payments
 from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import Fence, PendingSaga, SagaPhase, StuckCommand
+from kuatia_stream.store.registers import has_registers, lacks_registers, needs_registers
 
 
 class PrimitiveBatches(BatchStore):
@@ -41,6 +42,9 @@ class PrimitiveBatches(BatchStore):
         if (plan.writes.holds or plan.writes.refunds) and not has_payments(self._store):
             await self.release_batch(record, keep_record=False)
             raise lacks_payments(self._store)
+        if not has_registers(self._store) and needs_registers(plan.writes):
+            await self.release_batch(record, keep_record=False)
+            raise lacks_registers(self._store)
         async with self._alone(record.fence) as unit:
             await roll_forward(unit)
             result = await _check(unit, record, plan)

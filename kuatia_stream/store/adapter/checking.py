@@ -8,6 +8,7 @@ from kuatia_core.planning.batch import BatchPlan
 from kuatia_stream.store.adapter.reading import sample_holds, sample_postings
 from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Primitives
+from kuatia_stream.store.registers import registers_of
 
 
 async def _keys_are_free(store: Primitives, plan: BatchPlan) -> bool:
@@ -96,6 +97,21 @@ async def _assets_are_as_read(store: Primitives, plan: BatchPlan) -> bool:
     return True
 
 
+async def _names_are_absent(store: Primitives, plan: BatchPlan) -> bool:
+    return not (plan.facts.absent_names and await registers_of(store).find_accounts(plan.facts.absent_names))
+
+
+async def _assets_are_absent(store: Primitives, plan: BatchPlan) -> bool:
+    return not (plan.facts.absent_assets and await registers_of(store).get_assets(plan.facts.absent_assets))
+
+
+async def _period_is_open(store: Primitives, plan: BatchPlan) -> bool:
+    if (moment := plan.facts.open_period) is None:
+        return True
+    closed_before = (await registers_of(store).get_rules()).closed_before
+    return closed_before is None or closed_before <= moment
+
+
 CHECKS: Final[Mapping[str, Callable[[Primitives, BatchPlan], Awaitable[bool]]]] = {
     "free_keys": _keys_are_free,
     "versions": _versions_are_current,
@@ -110,5 +126,8 @@ CHECKS: Final[Mapping[str, Callable[[Primitives, BatchPlan], Awaitable[bool]]]] 
     "unheld_accounts": _accounts_are_unheld,
     "refund_counts": _refunds_are_as_read,
     "asset_counts": _assets_are_as_read,
+    "absent_names": _names_are_absent,
+    "absent_assets": _assets_are_absent,
+    "open_period": _period_is_open,
 }
 """All but the balances and what is held of them, which finalizing reads in any case."""

@@ -9,6 +9,7 @@ from kuatia_core.planning.needs import Found, Needs, bulk_of
 from kuatia_stream.store.payments import has_payments, payments_of
 from kuatia_stream.store.protocols import Primitives
 from kuatia_stream.store.records import HoldQuery
+from kuatia_stream.store.registers import registers_of
 
 _BULKY_PER_READ = 8
 
@@ -32,6 +33,7 @@ async def read(store: Primitives, needs: Needs) -> Found:
     for account, limit in needs.samples.items():
         found.samples[account] = await sample_postings(store, account, limit)
     await _read_payments(store, needs, found)
+    await _read_registers(store, needs, found)
 
     async def books(ids: Collection[int]) -> dict[int, Book]:
         return {book.id: book for book in await store.get_books(ids)}
@@ -61,6 +63,16 @@ async def _read_payments(store: Primitives, needs: Needs, found: Found) -> None:
         return {hold.id: hold for hold in await payments.get_holds(ids)}
 
     found.holds = await _read_bulky(holds, [*needs.holds], needs.bulk_bytes)
+
+
+async def _read_registers(store: Primitives, needs: Needs, found: Found) -> None:
+    registers = registers_of(store)
+    if needs.names:
+        found.names = await registers.find_accounts(needs.names)
+    if needs.registered:
+        found.registered = await registers.get_assets(needs.registered)
+    if needs.rules:
+        found.rules = await registers.get_rules()
 
 
 async def balances_and_held(

@@ -1,10 +1,13 @@
 """Makes a batch's writes real, a primitive at a time. From here on nothing can be rejected."""
 
+from collections.abc import Callable
+
 from kuatia_core import InvariantBroken, PostingStatus
-from kuatia_core.auto_id import unix_ms
+from kuatia_core.planning.writes import Writes
 from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import PendingSaga, SagaPhase
+from kuatia_stream.store.registers import registers_of
 
 
 async def write(unit: UnitOfWork, record: PendingSaga, *, resuming: bool = False) -> None:
@@ -23,14 +26,14 @@ async def write(unit: UnitOfWork, record: PendingSaga, *, resuming: bool = False
         raise InvariantBroken(f"batch {record.reservation} held {spent} of its {len(writes.inputs)} inputs")
     if len(record.reserved) > spent:
         await unit.release_postings(record.reserved, record.reservation)
-    for book in writes.books:
-        expect(await unit.create_book(book), 1, "books")
+    await _write_registers(unit, writes, expect)
     if created := [account for account in writes.accounts if account.version == 1]:
         expect(await unit.create_accounts(created), len(created), "accounts")
     for account in writes.accounts:
         if account.version > 1:
             expect(await unit.append_account_version(account), 1, "account versions")
-    timestamp = unix_ms()
+
+    timestamp = await _moment_of(unit, writes, resuming)
     if writes.transfers:
         expect(await unit.store_transfers(writes.transfers, timestamp), len(writes.transfers), "transfers")
         expect(await unit.insert_postings(writes.postings), len(writes.postings), "postings")
@@ -41,6 +44,26 @@ async def write(unit: UnitOfWork, record: PendingSaga, *, resuming: bool = False
     # Whoever can read an outcome must find all its effects, so outcomes come last.
     expect(await unit.save_outcomes(writes.outcomes), len(writes.outcomes), "outcomes")
     await unit.delete_saga(record.reservation)
+
+
+async def _write_registers(unit: UnitOfWork, writes: Writes, expect: Callable[[int, int, str], None]) -> None:
+    for book in writes.books:
+        expect(await unit.create_book(book), 1, "books")
+    if writes.assets:
+        expect(await registers_of(unit).save_assets(writes.assets), len(writes.assets), "assets")
+    if writes.closed_before is not None:
+        expect(await registers_of(unit).close_period(writes.closed_before), 1, "closed periods")
+
+
+async def _moment_of(unit: UnitOfWork, writes: Writes, resuming: bool) -> int:
+    """A batch has one recorded time, even if it is written in two goes."""
+    if (
+        resuming
+        and writes.transfers
+        and (stored := await unit.get_transfers([writes.transfers[0].transfer_id]))
+    ):
+        return stored[0].timestamp
+    return max((await registers_of(unit).get_rules()).now, writes.closed_before or 0)
 
 
 async def roll_forward(unit: UnitOfWork) -> None:

@@ -26,6 +26,7 @@ from kuatia_core.ids import Holding
 from kuatia_core.planning.writes import NewTransfer, StoredOutcome
 from kuatia_core.postings import INACTIVE, Transition
 from kuatia_stream.store.memory.holds import MemoryHolds
+from kuatia_stream.store.memory.registers import MemoryRegisters
 from kuatia_stream.store.memory.tables import Tables
 from kuatia_stream.store.protocols import NO_LIMIT, Primitives
 from kuatia_stream.store.records import (
@@ -43,7 +44,7 @@ _K = TypeVar("_K")
 _T = TypeVar("_T")
 
 
-class MemoryPrimitives(MemoryHolds, Primitives):
+class MemoryPrimitives(MemoryHolds, MemoryRegisters, Primitives):
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
 
@@ -51,7 +52,14 @@ class MemoryPrimitives(MemoryHolds, Primitives):
         return [versions[-1] for versions in _found(self._tables.accounts, sorted(set(ids)))]
 
     async def create_accounts(self, accounts: Sequence[Account]) -> int:
-        return _insert(self._tables.accounts, [(account.id, [_detached(account)]) for account in accounts])
+        tables, count = self._tables, 0
+        for account in accounts:
+            if account.id not in tables.accounts and account.name not in tables.names:
+                tables.accounts[account.id] = [_detached(account)]
+                if account.name is not None:
+                    tables.names[account.name] = account.id
+                count += 1
+        return count
 
     async def append_account_version(self, account: Account) -> int:
         versions = self._tables.accounts.get(account.id)
@@ -170,12 +178,13 @@ class MemoryPrimitives(MemoryHolds, Primitives):
         tables = self._tables
         before = len(tables.events)
         for event in events:
-            subject = event.transfer_id or (event.account, event.version, event.hold, event.hold_version)
+            subject = event.subject
             if subject not in tables.event_subjects and (
                 not event.transfer_id or subject in tables.transfers
             ):
                 tables.event_subjects.add(subject)
                 tables.events.append(LedgerEvent(len(tables.events) + 1, timestamp, *event))
+                tables.last_time = max(tables.last_time, timestamp)
         return len(tables.events) - before
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:

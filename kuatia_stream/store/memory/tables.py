@@ -10,7 +10,9 @@ from sortedcontainers import SortedDict, SortedList
 from kuatia_core import (
     Account,
     AccountId,
+    Asset,
     AssetId,
+    AssetRef,
     Book,
     BookId,
     Cent,
@@ -33,6 +35,12 @@ LivePostings: TypeAlias = "SortedList[tuple[Cent, int, PostingId]]"
 @dataclass(slots=True)
 class Tables:
     accounts: "SortedDict[AccountId, list[Account]]" = field(default_factory=SortedDict)
+    names: "SortedDict[str, AccountId]" = field(default_factory=SortedDict)
+    assets: dict[AssetRef, Asset] = field(default_factory=dict)
+    """By id and by code."""
+
+    strict: bool = False
+    closed_before: int | None = None
     books: dict[BookId, Book] = field(default_factory=dict)
 
     postings: dict[PostingId, Posting] = field(default_factory=dict)
@@ -63,6 +71,7 @@ class Tables:
     events: list[LedgerEvent] = field(default_factory=list)
     event_subjects: set[object] = field(default_factory=set)
 
+    last_time: int = 0
     outcomes: dict[str, StoredOutcome] = field(default_factory=dict)
     pending: dict[ReservationId, tuple[PendingSaga, float]] = field(default_factory=dict)
     """Each with the event loop's time at which its lease ends."""

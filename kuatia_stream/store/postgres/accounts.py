@@ -34,20 +34,26 @@ class PostgresAccounts(Statements, AccountStore):
         if not first_of_each:
             return 0
         return await self._count(
-            SQL["create_accounts"], *columns(map(account_row, first_of_each.values()), 7)
+            SQL["create_accounts"], *columns(map(account_row, first_of_each.values()), 8)
         )
 
     async def append_account_version(self, account: Account) -> int:
-        return await self._count(SQL["append_account_version"], *account_row(account))
+        return await self._count(SQL["append_account_version"], *account_row(account)[:-1])
 
     async def _accounts(self, sql: str, *arguments: object) -> list[Account]:
         return [decode_account(canonical) for (canonical,) in await self._rows(sql, *arguments)]
 
 
 def head_of(
-    id: AccountId, version: int, kind: str, floor: int | Decimal | None, flags: int, digest: bytes
+    id: AccountId,
+    version: int,
+    kind: str,
+    floor: int | Decimal | None,
+    flags: int,
+    digest: bytes,
+    name: str | None,
 ) -> AccountHead:
-    return AccountHead(id, version, _policy(kind, floor), flags, AccountSnapshotId(id, digest))
+    return AccountHead(id, version, _policy(kind, floor), flags, AccountSnapshotId(id, digest), name)
 
 
 @lru_cache(maxsize=1024)
@@ -65,4 +71,5 @@ def account_row(account: Account) -> tuple[object, ...]:
         account.flags,
         account.book,
         account.canonical_bytes(),
+        account.name,
     )

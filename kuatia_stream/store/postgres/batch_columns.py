@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
-from kuatia_core import Book, Cent, EnvelopeId, NewEvent, Posting
+from kuatia_core import Book, Cent, EnvelopeId, Posting
 from kuatia_core.ids import Holding
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.facts import Facts
@@ -15,13 +15,13 @@ from kuatia_stream.store.postgres.driver import (
     columns,
     integer_columns,
     integers,
-    optional_integers,
     texts,
     unless_all_null,
 )
-from kuatia_stream.store.postgres.events import deltas_json
+from kuatia_stream.store.postgres.event_rows import event_columns
 from kuatia_stream.store.postgres.holds import held_json, holds_json, payment_facts_json, refunds_json
 from kuatia_stream.store.postgres.pending import outcome_columns
+from kuatia_stream.store.postgres.registers import assets_json, register_facts_json
 
 _NO_FINGERPRINT = bytes(16)
 
@@ -41,25 +41,27 @@ def batch_columns(plan: BatchPlan) -> list[object]:
         ),
         *_posting_columns(writes.postings, transfer_places),
         *_entry_columns(writes.transfers, facts, holding_places),
-        *_event_columns(writes.events, transfer_places),
-        *columns(map(account_row, writes.accounts), 7),
+        *event_columns(writes.events, transfer_places),
+        *columns(map(account_row, writes.accounts), 8),
         *(_books_json(writes.books), holds_json(writes.holds.values()), refunds_json(writes.refunds)),
+        *(assets_json(writes.assets), writes.closed_before),
         *_fact_columns(facts, holding_places),
-        *(held_json(facts.held), payment_facts_json(facts)),
+        *(held_json(facts.held), payment_facts_json(facts), register_facts_json(facts)),
     ]
 
 
 def _outcome_columns(
     outcomes: Sequence[StoredOutcome], transfer_places: Mapping[EnvelopeId, int]
 ) -> list[object]:
-    keys, fingerprints, transfers, lists, errors, running, amounts = outcome_columns(outcomes)
+    keys, fingerprints, transfers, *rest = outcome_columns(outcomes)
     places = [transfer_places.get(transfer, 0) for transfer in transfers]
     older = [None if place else transfer for place, transfer in zip(places, transfers, strict=True)]
     return [
         texts(keys),
         b"".join([fingerprint or _NO_FINGERPRINT for fingerprint in fingerprints]),
         integers(places),
-        *(unless_all_null(older), lists, errors, running, amounts),
+        unless_all_null(older),
+        *rest,
     ]
 
 
@@ -83,21 +85,6 @@ def _entry_columns(
             entries += holding, place, amount, balance
     closing = running[1 : max(entries[::4], default=0) + 1]
     return [*[integers(entries[column::4]) for column in range(4)], integers(closing)]
-
-
-def _event_columns(events: Sequence[NewEvent], transfer_places: Mapping[EnvelopeId, int]) -> list[object]:
-    types, transfers, deltas, accounts, versions, holds, held_deltas, hold_versions = columns(events, 8)
-    holds = unless_all_null(holds)
-    return [
-        integers([transfer_places.get(transfer, 0) for transfer in transfers]),
-        texts([deltas_json(each) if each else "" for each in deltas]),
-        types if unless_all_null(accounts) else (),
-        unless_all_null(accounts),
-        unless_all_null(versions),
-        texts([hold or "" for hold in holds]),
-        optional_integers(hold_versions),
-        texts([deltas_json(each) if hold else "" for hold, each in zip(holds, held_deltas, strict=False)]),
-    ]
 
 
 def _books_json(books: Sequence[Book]) -> str | None:

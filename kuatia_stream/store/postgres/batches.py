@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any, TypeVar
 
-from kuatia_core import Book, BookPolicy, Fenced, decode_account, decode_envelope
-from kuatia_core.auto_id import unix_ms
+from kuatia_core import Asset, Book, BookPolicy, Fenced, Rules, decode_account, decode_envelope
 from kuatia_core.planning.batch import BatchPlan
 from kuatia_core.planning.needs import Found, Needs
 from kuatia_stream.store.batches import BatchStore, Finalized, Reserved, Turn
@@ -18,6 +17,7 @@ from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.pending import outcome_of
 from kuatia_stream.store.postgres.postings import posting_of
 from kuatia_stream.store.postgres.record_body import encode_body
+from kuatia_stream.store.postgres.registers import ids_and_codes
 from kuatia_stream.store.records import PendingSaga
 
 _SQL = queries("batches")
@@ -51,9 +51,10 @@ class PostgresBatches(Statements, BatchStore):
             *([*needs.books], [*needs.transfers], [*needs.whole_accounts], max(needs.bulk_bytes, 1)),
             expected.seq,
             *(texts(needs.holds), *columns(needs.open_holds.items(), 2), [*needs.assets], [*needs.refunds]),
+            *(texts(needs.names), *ids_and_codes(needs.registered)),
         )
         outcomes, heads, funds, postings, largest, samples, books, transfers, accounts, mark, *rest = row
-        holds, open_holds, assets, refunds = rest
+        holds, open_holds, assets, refunds, names, registered, rules = rest
         figures = [*map(int, (funds or "").split())]
         expected.confirm_mark(mark)
         found = Found(
@@ -66,6 +67,9 @@ class PostgresBatches(Statements, BatchStore):
             whole_accounts=_bulky(needs.whole_accounts, accounts, lambda _, data: decode_account(data)),
             holds=_bulky(needs.holds, holds, hold_of),
             refunds={refund[0]: refund_of(*refund) for refund in refunds},
+            names=dict(names),
+            registered=[Asset(*asset) for asset in registered],
+            rules=Rules(*rules),
         )
         if any(held := figures[1::2]):
             found.held = {holding: amount for holding, amount in zip(holdings, held, strict=True) if amount}
@@ -93,7 +97,7 @@ class PostgresBatches(Statements, BatchStore):
     async def finalize_batch(self, record: PendingSaga, plan: BatchPlan, turn: Turn) -> Finalized:
         expected = self.expected_event()
         [(broken, drifts, mark)] = await self._rows(
-            _SQL["finalize"], expected.seq, *_fenced(record), turn.holder, unix_ms(), *batch_columns(plan)
+            _SQL["finalize"], expected.seq, *_fenced(record), turn.holder, *batch_columns(plan)
         )
         expected.confirm_mark(mark)
         _refuse_if_fenced(broken, record)

@@ -53,12 +53,16 @@ class PostgresPending(Statements, SagaStore):
 
 def outcome_columns(outcomes: Sequence[StoredOutcome]) -> tuple[Sequence[Any], ...]:
     """Sorted by key, so that two batches that share some keys cannot deadlock."""
-    keys, fingerprints, ones, manys, errors, running, amounts = columns(
-        sorted(outcomes, key=itemgetter(0)), 7
+    keys, fingerprints, ones, manys, errors, running, amounts, subjects = columns(
+        sorted(outcomes, key=itemgetter(0)), 8
     )
     joined = [None if many is None else b"".join(many) for many in unless_all_null(manys)]
-    texts = [None if error is None else json.dumps(error) for error in unless_all_null(errors)]
-    return keys, fingerprints, ones, joined, texts, integers(running), optional_integers(amounts)
+    figures = integers(running), optional_integers(amounts)
+    return keys, fingerprints, ones, joined, _json_texts(errors), *figures, _json_texts(subjects)
+
+
+def _json_texts(values: Sequence[object]) -> list[str | None]:
+    return [None if value is None else json.dumps(value) for value in unless_all_null(values)]
 
 
 def outcome_of(
@@ -69,10 +73,13 @@ def outcome_of(
     error: str | None,
     running: bool,
     amount: str | None,
+    subject: str | None,
 ) -> StoredOutcome:
     transfer_ids = None if many is None else tuple(many)
     told, moved = json.loads(error) if error else None, None if amount is None else int(amount)
-    return StoredOutcome(key, fingerprint, one, transfer_ids, told, running, moved)
+    return StoredOutcome(
+        key, fingerprint, one, transfer_ids, told, running, moved, json.loads(subject) if subject else None
+    )
 
 
 def head_of_record(

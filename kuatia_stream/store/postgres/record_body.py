@@ -2,19 +2,24 @@
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from kuatia_core import (
+    Asset,
     Delta,
     EventType,
     Hold,
     HoldStatus,
     NewEvent,
+    PolicyKind,
     Posting,
     PostingId,
     PostingStatus,
+    UserData,
     decode_account,
 )
+from kuatia_core.attachments import FrozenMetadata
 from kuatia_core.books import encode_book
 from kuatia_core.canonical import POSTING_ID, U32, encode_sized
 from kuatia_core.decoding import Reader
@@ -26,6 +31,7 @@ from kuatia_stream.store.records import PendingSaga, SagaHead
 # A row that has none of the later fields is written as format 1 wrote it.
 _FIRST_OUTCOME_FIELDS = 6
 _FIRST_EVENT_FIELDS = 5
+_EVENT_FIELDS_WITH_HOLDS = 8
 
 
 def encode_body(record: PendingSaga) -> bytes:
@@ -67,21 +73,36 @@ def _encode_writes(writes: Writes) -> bytes:
         writes.transfers,
         accounts,
         books,
-        [row if row.amount is not None else row[:_FIRST_OUTCOME_FIELDS] for row in writes.outcomes],
-        [event if event.hold is not None else event[:_FIRST_EVENT_FIELDS] for event in writes.events],
+        [*map(_outcome_fields, writes.outcomes)],
+        [*map(_event_fields, writes.events)],
     ]
-    if writes.holds or writes.refunds:
+    has_registers = writes.assets or writes.closed_before is not None
+    if writes.holds or writes.refunds or has_registers:
         holds = [
             (id, encode_transfer(terms), *state, *rest)
             for (id, terms, *state), *rest in writes.holds.values()
         ]
         lists += [holds, writes.refunds]
-    return json.dumps(lists, default=bytes.hex).encode()
+    if has_registers:
+        lists += [writes.assets, writes.closed_before]
+    return json.dumps(
+        lists, default=lambda value: value.hex() if type(value) is bytes else astuple(value)
+    ).encode()
+
+
+def _outcome_fields(row: StoredOutcome) -> tuple[object, ...]:
+    return row if row.subject else row[: _FIRST_OUTCOME_FIELDS + (row.amount is not None)]
+
+
+def _event_fields(event: NewEvent) -> tuple[object, ...]:
+    earlier = event[: _FIRST_EVENT_FIELDS if event.hold is None else _EVENT_FIELDS_WITH_HOLDS]
+    return earlier if NewEvent(*earlier) == event else event  # type: ignore[arg-type]
 
 
 def _decode_writes(text: bytes) -> Writes:
     inputs, postings, transfers, accounts, books, outcomes, events, *later = json.loads(text)
-    holds, refunds = later or ([], [])
+    holds, refunds = later[:2] or ([], [])
+    assets, closed_before = later[2:] or ([], None)
     unhex = bytes.fromhex
     return Writes(
         [PostingId(unhex(transfer), index) for transfer, index in inputs],
@@ -106,6 +127,8 @@ def _decode_writes(text: bytes) -> Writes:
         [_event(*event) for event in events],
         {hold[0]: _hold_write(*hold) for hold in holds},
         [StoredRefund(unhex(id), number, unhex(refund), tuple(left)) for id, number, refund, left in refunds],
+        [Asset(*asset) for asset in assets],
+        closed_before,
     )
 
 
@@ -113,7 +136,16 @@ def _event(name: str, transfer: str | None, deltas: Any, *rest: Any) -> NewEvent
     event = NewEvent(
         EventType(name), bytes.fromhex(transfer) if transfer else None, _each(Delta._make, deltas), *rest
     )
-    return event._replace(held_deltas=_each(Delta._make, event.held_deltas))
+    as_json: Any = event
+    return event._replace(
+        held_deltas=_each(Delta._make, event.held_deltas),
+        user_data=UserData(*event.user_data),
+        metadata=FrozenMetadata({key: bytes.fromhex(value) for key, value in as_json.metadata.items()}),
+        reverses=as_json.reverses and bytes.fromhex(as_json.reverses),
+        refunds=as_json.refunds and bytes.fromhex(as_json.refunds),
+        policy=event.policy and PolicyKind(event.policy),
+        asset=as_json.asset and Asset(*as_json.asset),
+    )
 
 
 def _hold_write(id: str, terms: str, *rest: Any) -> HoldWrite:

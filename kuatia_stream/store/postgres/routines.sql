@@ -11,6 +11,7 @@ CREATE TYPE kuatia.batch_rows AS (
     -- Fingerprints are 16 bytes each, all zero for none. An outcome may name a transfer of an older batch.
     outcome_keys text[], outcome_fingerprints bytea, outcome_transfers integer[], outcome_older_transfers bytea[],
     outcome_lists bytea[], outcome_errors json[], outcome_running boolean[], outcome_amounts kuatia.cent[],
+    outcome_subjects json[],
     -- Ids are 32 bytes each. Envelope n lies between offsets n and n + 1.
     transfer_ids bytea, transfer_envelopes bytea, envelope_offsets integer[], transfer_books bigint[],
     posting_transfers integer[], posting_indexes integer[], posting_owners bigint[], posting_assets bigint[],
@@ -20,10 +21,11 @@ CREATE TYPE kuatia.batch_rows AS (
     closing_balances kuatia.cent[],
     event_transfers integer[], event_deltas json[], event_types kuatia.event_type[], event_accounts bigint[],
     event_versions bigint[], event_holds text[], event_hold_versions integer[], event_held_deltas json[],
+    event_commands text[], event_attached boolean[], event_dates bigint[], event_details json[],
     account_ids bigint[], account_versions bigint[], account_policies text[], account_floors kuatia.cent[],
-    account_flags bigint[], account_books bigint[], account_bytes bytea[],
+    account_flags bigint[], account_books bigint[], account_bytes bytea[], account_names text[],
     -- Each of these is null if the batch has none.
-    books json, holds jsonb, refunds jsonb
+    books json, holds jsonb, refunds jsonb, assets jsonb, closed_before bigint
 );
 
 -- What the batch's plan relied on. kuatia_core/planning/facts.py explains each kind.
@@ -40,7 +42,7 @@ CREATE TYPE kuatia.batch_facts AS (
     tally_totals numeric[],
     emptied_accounts bigint[],
     quote_keys text[], quote_holdings integer[], quote_figures numeric[], quote_templates text[],
-    held jsonb, of_payments jsonb
+    held jsonb, of_payments jsonb, of_registers jsonb
 );
 
 -- A record has lapsed if its lease has run out, or if the connection that stored it has ended.
@@ -163,7 +165,7 @@ DECLARE
     no_fingerprint CONSTANT bytea := decode(repeat('00', 16), 'hex');
 BEGIN
     -- Arrays do not nest, so each row's transfer ids come run together.
-    INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount)
+    INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject)
     SELECT
         key,
         coalesce(nullif(substr(new.outcome_fingerprints, 16 * place - 15, 16), no_fingerprint), ''),
@@ -171,13 +173,13 @@ BEGIN
         CASE WHEN ids IS NOT NULL THEN
             ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
         END,
-        error, running, amount
+        error, running, amount, subject
     FROM (
         SELECT
             generate_series(1, cardinality(new.outcome_keys)), unnest(new.outcome_keys), unnest(new.outcome_transfers),
             unnest(new.outcome_older_transfers), unnest(new.outcome_lists), unnest(new.outcome_errors),
-            unnest(new.outcome_running), unnest(new.outcome_amounts)
-    ) AS outcome (place, key, transfer, older_transfer, ids, error, running, amount);
+            unnest(new.outcome_running), unnest(new.outcome_amounts), unnest(new.outcome_subjects)
+    ) AS outcome (place, key, transfer, older_transfer, ids, error, running, amount, subject);
 
     UPDATE kuatia.postings SET reservation = NULL, spent = true WHERE number = ANY(inputs) AND reservation = batch;
     GET DIAGNOSTICS spent_now = ROW_COUNT;
@@ -326,6 +328,7 @@ CREATE OR REPLACE FUNCTION kuatia.append_to_log(
 DECLARE
     seq_before bigint;
     position_before bigint;
+    recorded timestamptz;
 BEGIN
     IF cardinality(new.account_ids) > 0 THEN
         INSERT INTO kuatia.account_versions (id, version, policy, floor, flags, book, canonical)
@@ -333,19 +336,30 @@ BEGIN
             new.account_ids, new.account_versions, new.account_policies, new.account_floors, new.account_flags,
             new.account_books, new.account_bytes
         );
-        INSERT INTO kuatia.accounts (id, version)
-        SELECT id, max(version) FROM unnest(new.account_ids, new.account_versions) AS account (id, version) GROUP BY id
+        INSERT INTO kuatia.accounts (id, version, name)
+        SELECT id, max(version), max(name)
+        FROM unnest(new.account_ids, new.account_versions, new.account_names) AS account (id, version, name)
+        GROUP BY id
         ON CONFLICT (id) DO UPDATE SET version = excluded.version;
     END IF;
     IF new.books IS NOT NULL THEN
         INSERT INTO kuatia.books SELECT * FROM json_populate_recordset(NULL::kuatia.books, new.books);
     END IF;
 
+    IF new.assets IS NOT NULL THEN
+        PERFORM kuatia.write_assets(new.assets);
+    END IF;
+
     UPDATE kuatia.event_counter
-    SET last_seq = last_seq + cardinality(new.event_transfers), last_position = last_position + cardinality(numbers)
+    SET last_seq = last_seq + cardinality(new.event_transfers), last_position = last_position + cardinality(numbers),
+        last_time = greatest(last_time, moment, kuatia.moment(new.closed_before)),
+        closed_before = coalesce(kuatia.moment(new.closed_before), closed_before)
     WHERE only_row
-    RETURNING last_seq - cardinality(new.event_transfers), last_position - cardinality(numbers)
-    INTO seq_before, position_before;
+    RETURNING last_seq - cardinality(new.event_transfers), last_position - cardinality(numbers), last_time
+    INTO seq_before, position_before, recorded;
+    IF recorded > moment THEN  -- a batch that began later has come first, or the clock was set back
+        UPDATE kuatia.transfers SET committed_at = recorded WHERE number = ANY(numbers);
+    END IF;
 
     INSERT INTO kuatia.entries (account, asset, transfer, position, amount, balance)
     SELECT accounts[holding], assets[holding], numbers[transfer], position_before + transfer, amount, balance + drifts[holding]
@@ -354,17 +368,24 @@ BEGIN
     ) AS entry (holding, transfer, amount, balance)
     ORDER BY 1, 4;  -- neighbours in the index go in together
 
-    INSERT INTO kuatia.events (seq, occurred_at, transfer, deltas, type, account, version, hold, hold_version, held_deltas)
+    INSERT INTO kuatia.events (
+        seq, occurred_at, transfer, deltas, type, account, version, hold, hold_version, held_deltas,
+        command_id, attached, dated_at, details
+    )
     SELECT
-        seq, moment, numbers[transfer], deltas, coalesce(type, 'transfer_committed'), account, version,
-        hold, hold_version, held_deltas
+        seq, recorded, numbers[transfer], deltas, coalesce(type, 'transfer_committed'), account, version,
+        hold, hold_version, held_deltas, command_id, coalesce(attached, false), kuatia.moment(dated_at), details
     FROM (
         SELECT
             generate_series(seq_before + 1, seq_before + cardinality(new.event_transfers)),
             unnest(new.event_transfers), unnest(new.event_deltas), unnest(new.event_types),
             unnest(new.event_accounts), unnest(new.event_versions),
-            unnest(new.event_holds), unnest(new.event_hold_versions), unnest(new.event_held_deltas)
-    ) AS event (seq, transfer, deltas, type, account, version, hold, hold_version, held_deltas);
+            unnest(new.event_holds), unnest(new.event_hold_versions), unnest(new.event_held_deltas),
+            unnest(new.event_commands), unnest(new.event_attached), unnest(new.event_dates), unnest(new.event_details)
+    ) AS event (
+        seq, transfer, deltas, type, account, version, hold, hold_version, held_deltas,
+        command_id, attached, dated_at, details
+    );
 
     IF new.holds IS NOT NULL THEN
         PERFORM kuatia.write_hold_parties(new.holds);
@@ -378,7 +399,7 @@ $$;
 -- The saga's second step. `broken` is null if the batch is written. Otherwise it is 'fenced', or else the
 -- kind of a fact that no longer holds, and the batch's record and reservations are gone.
 CREATE OR REPLACE FUNCTION kuatia.finalize(
-    batch bigint, fence_partitions integer[], fence_epochs bigint[], turn_holder bigint, moment timestamptz,
+    batch bigint, fence_partitions integer[], fence_epochs bigint[], turn_holder bigint,
     new kuatia.batch_rows, facts kuatia.batch_facts, OUT broken text, OUT quote_drifts text[]
 ) LANGUAGE plpgsql AS $$
 DECLARE
@@ -387,6 +408,7 @@ DECLARE
     drifts kuatia.cent[];
     taken text;
     waiting_since timestamptz;
+    moment timestamptz := date_trunc('milliseconds', clock_timestamp());
 BEGIN
     IF NOT kuatia.pass_fence(fence_partitions, fence_epochs) THEN
         broken := 'fenced';
@@ -412,6 +434,9 @@ BEGIN
         broken := kuatia.broken_fact(facts, numbers);
         IF broken IS NULL AND facts.of_payments IS NOT NULL THEN
             broken := kuatia.broken_payment_fact(facts.of_payments);
+        END IF;
+        IF broken IS NULL AND facts.of_registers IS NOT NULL THEN
+            broken := kuatia.broken_register_fact(facts.of_registers);
         END IF;
         IF broken IS NOT NULL THEN
             RAISE SQLSTATE 'KU001' USING MESSAGE = broken;

@@ -22,6 +22,8 @@ from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import PartitionClaim, StuckCommand
 
 if TYPE_CHECKING:
+    from pydantic import SecretStr
+
     from kuatia_stream.store.postgres.driver import Connection, Pool
 
 _SQL = queries("session")
@@ -53,17 +55,17 @@ class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTopics, Store):
         self._sessions: Sessions | None = None
 
     @staticmethod
-    async def migrate(url: str, money_bits: int | None = None) -> schema.LedgerInfo:
+    async def migrate(url: str | SecretStr, money_bits: int | None = None) -> schema.LedgerInfo:
         """Create the ledger, or bring its schema up to date. Safe to repeat, and to run twice at once.
 
         A new ledger holds 64-bit money unless `money_bits` is 128.
         """
-        return await migrate(url, money_bits)
+        return await migrate(_revealed(url), money_bits)
 
     @classmethod
     async def connect(
         cls,
-        url: str,
+        url: str | SecretStr,
         *,
         money_bits: int | None = None,
         idle_timeout_ms: int = 10_000,
@@ -75,6 +77,7 @@ class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTopics, Store):
         The server ends a unit of work that leaves it waiting for `idle_timeout_ms`. With `access="write"`
         the store keeps to the writable server that it first found, and fails once that is replaced.
         """
+        url = _revealed(url)
         sessions = Sessions(url, access, idle_timeout_ms)
         info = await sessions.find_ledger(money_bits)
 
@@ -177,3 +180,8 @@ class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTopics, Store):
 
     async def release_lease(self, name: str, holder: str) -> None:
         await self._count(_SQL["release_lease"], name, holder)
+
+
+def _revealed(url: str | SecretStr) -> str:
+    """`Settings.database_url` is a secret."""
+    return url if isinstance(url, str) else url.get_secret_value()

@@ -15,6 +15,7 @@ from kuatia_stream.store.postgres.events import PostgresEvents
 from kuatia_stream.store.postgres.holds import PostgresHolds
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.postings import PostgresPostings
+from kuatia_stream.store.postgres.registers import PostgresRegisters
 from kuatia_stream.store.postgres.transfers import PostgresTransfers
 from kuatia_stream.store.protocols import UnitOfWork
 from kuatia_stream.store.records import Fence, SagaHead
@@ -33,6 +34,7 @@ class PostgresPrimitives(
     pending.PostgresPending,
     PostgresBooks,
     PostgresHolds,
+    PostgresRegisters,
 ): ...
 
 

@@ -8,7 +8,9 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from kuatia_topics.commands.account_state import CloseMessage, FreezeMessage, UnfreezeMessage
+from kuatia_topics.commands.assets import AssetFields, CreateAssetMessage, DescribeAssetMessage
 from kuatia_topics.commands.attachments import UserDataFields
+from kuatia_topics.commands.close_period import ClosePeriodMessage
 from kuatia_topics.commands.commit import CommitMessage
 from kuatia_topics.commands.commit_envelope import (
     CommitEnvelopeMessage,
@@ -42,16 +44,20 @@ __all__ = [
     "AdjustHoldMessage",
     "AnyCommand",
     "AnyMovement",
+    "AssetFields",
     "BookFields",
     "CaptureMessage",
     "CloseMessage",
+    "ClosePeriodMessage",
     "CommandMessage",
     "CommitEnvelopeMessage",
     "CommitMessage",
     "ConsolidateMessage",
     "CreateAccountMessage",
+    "CreateAssetMessage",
     "CreateBookMessage",
     "DepositMovement",
+    "DescribeAssetMessage",
     "EnvelopeFields",
     "FreezeMessage",
     "HoldMessage",
@@ -91,5 +97,8 @@ CommandMessage: TypeAlias = (
     | RefundMessage
     | SweepMessage
     | SetFloorMessage
+    | CreateAssetMessage
+    | DescribeAssetMessage
+    | ClosePeriodMessage
 )
 AnyCommand: TypeAlias = Annotated[CommandMessage, Field(discriminator="type")]

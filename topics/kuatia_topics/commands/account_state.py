@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from kuatia_core import AccountId, Close, Freeze, MoneyRange, Unfreeze
+from kuatia_core import AccountRef, Close, Freeze, MoneyRange, Unfreeze
 from kuatia_topics.commands.message import Fields, Message
-from kuatia_topics.values import Id, Name
+from kuatia_topics.references import IdOrName
+from kuatia_topics.values import Name
 
 
 class _AccountStateMessage(Message):
@@ -15,7 +16,7 @@ class _AccountStateMessage(Message):
         return {"account": command.account}
 
     @staticmethod
-    def key_account(command: Freeze | Unfreeze | Close) -> AccountId:
+    def key_account(command: Freeze | Unfreeze | Close) -> AccountRef:
         return command.account
 
 
@@ -26,7 +27,7 @@ class FreezeMessage(_AccountStateMessage):
 
     type: Literal["freeze"] = "freeze"
     command_id: Name
-    account: Id
+    account: IdOrName
 
     def to_core(self, money: MoneyRange) -> Freeze:
         return Freeze(self.command_id, self.account)
@@ -39,7 +40,7 @@ class UnfreezeMessage(_AccountStateMessage):
 
     type: Literal["unfreeze"] = "unfreeze"
     command_id: Name
-    account: Id
+    account: IdOrName
 
     def to_core(self, money: MoneyRange) -> Unfreeze:
         return Unfreeze(self.command_id, self.account)
@@ -52,7 +53,7 @@ class CloseMessage(_AccountStateMessage):
 
     type: Literal["close"] = "close"
     command_id: Name
-    account: Id
+    account: IdOrName
 
     def to_core(self, money: MoneyRange) -> Close:
         return Close(self.command_id, self.account)

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from kuatia_core import AccountId, Consolidate, MoneyRange
+from kuatia_core import AccountRef, Consolidate, MoneyRange
 from kuatia_topics.commands.message import Fields, Message
-from kuatia_topics.values import U32, Id, Name
+from kuatia_topics.references import IdOrCode, IdOrName
+from kuatia_topics.values import Name
 
 
 class ConsolidateMessage(Message):
@@ -14,8 +15,8 @@ class ConsolidateMessage(Message):
 
     type: Literal["consolidate"] = "consolidate"
     command_id: Name
-    account: Id
-    asset: U32
+    account: IdOrName
+    asset: IdOrCode
 
     def to_core(self, money: MoneyRange) -> Consolidate:
         return Consolidate(self.command_id, self.account, self.asset)
@@ -25,5 +26,5 @@ class ConsolidateMessage(Message):
         return {"account": command.account, "asset": command.asset}
 
     @staticmethod
-    def key_account(command: Consolidate) -> AccountId:
+    def key_account(command: Consolidate) -> AccountRef:
         return command.account

@@ -4,34 +4,45 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, model_validator
 
-from kuatia_core import Account, AccountId, AccountPolicy, CreateAccount, MoneyRange, PolicyKind
+from kuatia_core import Account, AccountPolicy, AccountRef, CreateAccount, MoneyRange, PolicyKind
+from kuatia_core.ids import NO_ID
 from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
 from kuatia_topics.commands.message import Fields, Message, StrictModel, too_wide
 from kuatia_topics.metadata import WireMetadata
+from kuatia_topics.references import (
+    AccountName,
+)
 from kuatia_topics.values import Floor, Id, Name, UserFlags, refusal
 
 
 class AccountFields(StrictModel):
-    """A new account. `floor` goes with the policy `capped_overdraft`, and with no other."""
+    """A new account, with an `id`, a `name` or both. `floor` goes with `capped_overdraft` alone."""
 
     model_config = ConfigDict(
         json_schema_extra={
+            "anyOf": [
+                {"required": [name], "properties": {name: {"not": {"type": "null"}}}}
+                for name in ("id", "name")
+            ],
             "if": {"properties": {"policy": {"const": PolicyKind.CAPPED_OVERDRAFT.value}}},
             "then": {"required": ["floor"], "properties": {"floor": {"not": {"type": "null"}}}},
             "else": {"properties": {"floor": {"type": "null"}}},
         }
     )
 
-    id: Id
+    id: Id | None = None
     policy: PolicyKind
     floor: Floor | None = None
     flags: UserFlags | None = None
     book: Id | None = None
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None
+    name: AccountName | None = None
 
     @model_validator(mode="after")
-    def _floor_suits_policy(self) -> Self:
+    def _fields_agree(self) -> Self:
+        if self.id is None and self.name is None:
+            raise refusal("is missing: give id, or name", "id")
         capped = self.policy is PolicyKind.CAPPED_OVERDRAFT
         if capped and self.floor is None:
             raise refusal("is required with the policy capped_overdraft", "floor")
@@ -56,7 +67,13 @@ class CreateAccountMessage(Message):
         book, user_data, metadata = attachments_to_core(fields.book, fields.user_data, fields.metadata)
         policy = AccountPolicy.named(fields.policy, fields.floor)
         account = Account(
-            fields.id, policy, flags=fields.flags or 0, book=book, user_data=user_data, metadata=metadata
+            NO_ID if fields.id is None else fields.id,
+            policy,
+            flags=fields.flags or 0,
+            book=book,
+            user_data=user_data,
+            metadata=metadata,
+            name=fields.name,
         )
         return CreateAccount(self.command_id, account)
 
@@ -64,7 +81,8 @@ class CreateAccountMessage(Message):
     def from_core(command: CreateAccount) -> Fields:
         account, policy = command.account, command.account.policy
         fields = {
-            "id": account.id,
+            "id": None if account.id == NO_ID else account.id,
+            "name": account.name,
             "policy": policy.kind,
             "floor": policy.floor if policy.kind is PolicyKind.CAPPED_OVERDRAFT else None,
             "flags": int(account.flags) or None,
@@ -73,5 +91,5 @@ class CreateAccountMessage(Message):
         return {"account": fields}
 
     @staticmethod
-    def key_account(command: CreateAccount) -> AccountId:
-        return command.account.id
+    def key_account(command: CreateAccount) -> AccountRef | None:
+        return command.account.name if command.account.id == NO_ID else command.account.id

@@ -1,12 +1,17 @@
 """The `create_book` command."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from kuatia_core import Book, BookPolicy, CreateBook, MoneyRange
 from kuatia_topics.commands.message import Fields, Message, StrictModel
-from kuatia_topics.values import U32, Id, Name, UserFlags
+from kuatia_topics.references import (
+    IdOrCode,
+    IdOrName,
+)
+from kuatia_topics.values import Id, Name, UserFlags
 
 
 class BookFields(StrictModel):
@@ -14,9 +19,9 @@ class BookFields(StrictModel):
 
     id: Id
     name: Name
-    allowed_assets: Annotated[list[U32], Field(fail_fast=True)] | None = None
+    allowed_assets: Annotated[list[IdOrCode], Field(fail_fast=True)] | None = None
     allowed_flags: UserFlags | None = None
-    allowed_accounts: Annotated[list[Id], Field(fail_fast=True)] | None = None
+    allowed_accounts: Annotated[list[IdOrName], Field(fail_fast=True)] | None = None
 
 
 class CreateBookMessage(Message):
@@ -39,12 +44,16 @@ class CreateBookMessage(Message):
         fields = {
             "id": book.id,
             "name": book.name,
-            "allowed_assets": sorted(book.policy.allowed_assets) or None,
+            "allowed_assets": _in_order(book.policy.allowed_assets) or None,
             "allowed_flags": int(book.policy.allowed_flags) or None,
-            "allowed_accounts": sorted(book.policy.allowed_accounts) or None,
+            "allowed_accounts": _in_order(book.policy.allowed_accounts) or None,
         }
         return {"book": fields}
 
     @staticmethod
     def key_account(command: CreateBook) -> None:
         return None
+
+
+def _in_order(refs: Collection[int | str]) -> list[int | str]:
+    return sorted(refs, key=lambda ref: (isinstance(ref, str), ref))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, StrictBool
 
-from kuatia_core import AccountId, AdjustHold, Capture, Cent, MoneyRange, PlaceHold, Transfer, Void
+from kuatia_core import AccountRef, AdjustHold, Capture, Cent, MoneyRange, PlaceHold, Transfer, Void
 from kuatia_core.limits import MOVEMENTS_MAX
 from kuatia_topics.commands.attachments import (
     UserDataFields,
@@ -22,6 +22,7 @@ from kuatia_topics.commands.movements import (
     split_from_core,
 )
 from kuatia_topics.metadata import WireMetadata
+from kuatia_topics.references import IdOrName, Time, time_from_core, time_to_core
 from kuatia_topics.values import Id, Name, PositiveMoney, Seconds, UnsignedMoney
 
 _ForEachLeg: TypeAlias = Annotated[list[UnsignedMoney], Field(max_length=MOVEMENTS_MAX, fail_fast=True)]
@@ -58,13 +59,13 @@ class HoldMessage(Message):
         return {"movements": movements, "expires_in_s": command.expires_in_s, **attached}
 
     @staticmethod
-    def key_account(command: PlaceHold) -> AccountId | None:
+    def key_account(command: PlaceHold) -> AccountRef | None:
         return first_account(command.transfer.movements)
 
 
 class _OnHoldMessage(Message):
     @staticmethod
-    def key_account(command: Capture | AdjustHold | Void) -> AccountId | None:
+    def key_account(command: Capture | AdjustHold | Void) -> AccountRef | None:
         return command.account
 
 
@@ -76,11 +77,12 @@ class CaptureMessage(_OnHoldMessage):
     type: Literal["capture"] = "capture"
     command_id: Name
     hold: Name
-    account: Id | None = None
+    account: IdOrName | None = None
     amount: PositiveMoney | None = None
     amounts: _ForEachLeg | None = None
     final: StrictBool | None = None
     metadata: WireMetadata | None = None
+    effective_at: Time | None = None
 
     def to_core(self, money: MoneyRange) -> Capture:
         capture = Capture(
@@ -91,12 +93,18 @@ class CaptureMessage(_OnHoldMessage):
             final=bool(self.final),
             account=self.account,
             metadata=metadata_to_core(self.metadata),
+            effective_at=time_to_core(self.effective_at),
         )
         return checked(capture, money)
 
     @staticmethod
     def from_core(command: Capture) -> Fields:
-        return {**_figures(command), "final": command.final or None, "metadata": command.metadata or None}
+        return {
+            **_figures(command),
+            "final": command.final or None,
+            "metadata": command.metadata or None,
+            "effective_at": time_from_core(command.effective_at),
+        }
 
 
 class AdjustHoldMessage(_OnHoldMessage):
@@ -107,7 +115,7 @@ class AdjustHoldMessage(_OnHoldMessage):
     type: Literal["adjust_hold"] = "adjust_hold"
     command_id: Name
     hold: Name
-    account: Id | None = None
+    account: IdOrName | None = None
     amount: UnsignedMoney | None = None
     amounts: _ForEachLeg | None = None
     expires_in_s: Seconds | None = None
@@ -136,7 +144,7 @@ class VoidMessage(_OnHoldMessage):
     type: Literal["void"] = "void"
     command_id: Name
     hold: Name
-    account: Id | None = None
+    account: IdOrName | None = None
 
     def to_core(self, money: MoneyRange) -> Void:
         return Void(self.command_id, self.hold, account=self.account)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
-from kuatia_core import AccountId, Command, InvalidCommand, MoneyRange
+from kuatia_core import AccountRef, Command, InvalidCommand, MoneyRange
 from kuatia_core.commands import check_command
 
 Fields: TypeAlias = dict[str, Any]
@@ -34,8 +34,8 @@ class Message(StrictModel):
 
     @staticmethod
     @abstractmethod
-    def key_account(command: Any) -> AccountId | None:
-        """The account whose id is the record's key, or `None` where any key will do."""
+    def key_account(command: Any) -> AccountRef | None:
+        """The account whose id or name is the record's key, or `None` where any key will do."""
 
 
 def checked(command: _C, money: MoneyRange) -> _C:

@@ -5,14 +5,15 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from kuatia_core import AccountId, MoneyRange, Movement, Share
+from kuatia_core import AccountRef, MoneyRange, Movement, Share
 from kuatia_core.limits import MOVEMENTS_MAX, check_count
 from kuatia_core.sharing import split_amounts
-from kuatia_core.transfers import deposit_movements
+from kuatia_core.transfers import ToExternal, deposit_movements
 from kuatia_topics.commands.message import Fields, StrictModel, too_wide
-from kuatia_topics.values import U32, Id, Money, PositiveMoney, UnsignedMoney
+from kuatia_topics.references import IdOrCode, IdOrName
+from kuatia_topics.values import Money, PositiveMoney, UnsignedMoney
 
-From: TypeAlias = Annotated[Id, Field(validation_alias="from", serialization_alias="from")]
+From: TypeAlias = Annotated[IdOrName, Field(validation_alias="from", serialization_alias="from")]
 
 
 class PayMovement(StrictModel):
@@ -20,8 +21,8 @@ class PayMovement(StrictModel):
 
     kind: Literal["pay"] = "pay"
     from_account: From
-    to: Id
-    asset: U32
+    to: IdOrName
+    asset: IdOrCode
     amount: PositiveMoney
 
 
@@ -29,10 +30,10 @@ class DepositMovement(StrictModel):
     """Brings a positive amount into the ledger, against an external account."""
 
     kind: Literal["deposit"] = "deposit"
-    to: Id
-    asset: U32
+    to: IdOrName
+    asset: IdOrCode
     amount: PositiveMoney
-    external: Id
+    external: IdOrName
 
 
 class WithdrawMovement(StrictModel):
@@ -40,9 +41,9 @@ class WithdrawMovement(StrictModel):
 
     kind: Literal["withdraw"] = "withdraw"
     from_account: From
-    asset: U32
+    asset: IdOrCode
     amount: PositiveMoney
-    external: Id
+    external: IdOrName
 
 
 class RawMovement(StrictModel):
@@ -50,15 +51,15 @@ class RawMovement(StrictModel):
 
     kind: Literal["movement"] = "movement"
     from_account: From
-    to: Id
-    asset: U32
+    to: IdOrName
+    asset: IdOrCode
     amount: Money
 
 
 class ShareFields(StrictModel):
     """One payee's part of a split: a fixed `amount`, or else a `weight` for its part of the rest."""
 
-    to: Id
+    to: IdOrName
     amount: UnsignedMoney | None = None
     weight: UnsignedMoney | None = None
 
@@ -68,7 +69,7 @@ class SplitMovement(StrictModel):
 
     kind: Literal["split"] = "split"
     from_account: From
-    asset: U32
+    asset: IdOrCode
     amount: PositiveMoney
     shares: list[ShareFields] = Field(min_length=1, max_length=MOVEMENTS_MAX, fail_fast=True)
 
@@ -98,8 +99,9 @@ def movement_to_core(
         return tuple(
             [Movement(payer, share.to_account, asset, part) for share, part in parts if part or keeps_zeros]
         )
-    to = movement.external if movement.kind == "withdraw" else movement.to
-    return (Movement(movement.from_account, to, movement.asset, amount),)
+    if movement.kind == "withdraw":
+        return (ToExternal(movement.from_account, movement.external, movement.asset, amount),)
+    return (Movement(movement.from_account, movement.to, movement.asset, amount),)
 
 
 def movements_from_core(movements: Sequence[Movement]) -> Iterator[Fields]:
@@ -109,6 +111,10 @@ def movements_from_core(movements: Sequence[Movement]) -> Iterator[Fields]:
             external, to, asset, amount = movements[position + 1]
             yield {"kind": "deposit", "to": to, "asset": asset, "amount": amount, "external": external}
             position += 2
+        elif type(movements[position]) is ToExternal and movements[position].amount > 0:
+            payer, external, asset, amount = movements[position]
+            yield {"kind": "withdraw", "from": payer, "asset": asset, "amount": amount, "external": external}
+            position += 1
         else:
             payer, to, asset, amount = movements[position]
             kind = "pay" if amount > 0 else "movement"
@@ -135,7 +141,7 @@ def split_from_core(movements: Sequence[Movement]) -> Fields:
     return {"kind": "split", "from": payer, "asset": asset, "amount": total, "shares": shares}
 
 
-def first_account(movements: Sequence[Movement]) -> AccountId | None:
+def first_account(movements: Sequence[Movement]) -> AccountRef | None:
     """The first payer, or the payee of a deposit, since all deposits may share one external account."""
     if _starts_with_deposit(movements):
         return movements[1].to_account

@@ -6,6 +6,7 @@ from kuatia_core import MoneyRange, Refund
 from kuatia_topics.commands.attachments import metadata_to_core
 from kuatia_topics.commands.message import Fields, Message, checked
 from kuatia_topics.metadata import WireMetadata
+from kuatia_topics.references import Time, time_from_core, time_to_core
 from kuatia_topics.values import Hash, Name, PositiveMoney
 
 
@@ -20,6 +21,7 @@ class RefundMessage(Message):
     transfer_id: Hash | None = None
     amount: PositiveMoney | None = None
     metadata: WireMetadata | None = None
+    effective_at: Time | None = None
 
     def to_core(self, money: MoneyRange) -> Refund:
         refund = Refund(
@@ -28,6 +30,7 @@ class RefundMessage(Message):
             transfer_id=None if self.transfer_id is None else bytes.fromhex(self.transfer_id),
             amount=self.amount,
             metadata=metadata_to_core(self.metadata),
+            effective_at=time_to_core(self.effective_at),
         )
         return checked(refund, money)
 
@@ -38,6 +41,7 @@ class RefundMessage(Message):
             "transfer_id": command.transfer_id and command.transfer_id.hex(),
             "amount": command.amount,
             "metadata": command.metadata or None,
+            "effective_at": time_from_core(command.effective_at),
         }
 
     @staticmethod

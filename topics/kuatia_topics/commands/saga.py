@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from kuatia_core import AccountId, InvalidCommand, MoneyRange, RunSaga, Transfer
+from kuatia_core import AccountRef, InvalidCommand, MoneyRange, RunSaga, Transfer
 from kuatia_core.limits import SAGA_STEPS_MAX
 from kuatia_topics.commands.attachments import attachments_from_core
 from kuatia_topics.commands.message import Fields, Message
@@ -36,14 +36,14 @@ class SagaMessage(Message):
         return {"steps": [_step_from_core(step, index) for index, step in enumerate(command.steps)]}
 
     @staticmethod
-    def key_account(command: RunSaga) -> AccountId | None:
+    def key_account(command: RunSaga) -> AccountRef | None:
         return first_account(command.steps[0].movements) if command.steps else None
 
 
 def _step_from_core(step: Transfer, index: int) -> Fields:
     movements = [*movements_from_core(step.movements)]
-    sources = {(each["kind"], each.get("from"), each["asset"]) for each in movements}
-    if len(movements) > 1 and len(sources) == 1 and movements[0]["kind"] == "pay":
+    sources = {(each.get("from"), each["asset"]) for each in movements}
+    if len(movements) > 1 and len(sources) == 1 and all(each.amount > 0 for each in step.movements):
         movements = [split_from_core(step.movements)]
     if len(movements) != 1 or attachments_from_core(step):
         raise InvalidCommand(

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from kuatia_core import AccountId, MoneyRange, SetFloor
+from kuatia_core import AccountRef, MoneyRange, SetFloor
 from kuatia_topics.commands.message import Fields, Message, checked
-from kuatia_topics.values import Floor, Id, Name
+from kuatia_topics.references import IdOrName
+from kuatia_topics.values import Floor, Name
 
 
 class SetFloorMessage(Message):
@@ -14,7 +15,7 @@ class SetFloorMessage(Message):
 
     type: Literal["set_floor"] = "set_floor"
     command_id: Name
-    account: Id
+    account: IdOrName
     floor: Floor
 
     def to_core(self, money: MoneyRange) -> SetFloor:
@@ -25,5 +26,5 @@ class SetFloorMessage(Message):
         return {"account": command.account, "floor": command.floor}
 
     @staticmethod
-    def key_account(command: SetFloor) -> AccountId:
+    def key_account(command: SetFloor) -> AccountRef:
         return command.account

@@ -2,12 +2,13 @@
 
 from typing import Literal
 
-from kuatia_core import AccountId, InvalidCommand, MoneyRange, Sweep
+from kuatia_core import AccountRef, InvalidCommand, MoneyRange, Sweep
 from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
 from kuatia_topics.commands.message import Fields, Message, checked
 from kuatia_topics.commands.movements import From
 from kuatia_topics.metadata import WireMetadata
-from kuatia_topics.values import U32, Id, Name, UnsignedMoney
+from kuatia_topics.references import IdOrCode, IdOrName, Time, time_from_core, time_to_core
+from kuatia_topics.values import Id, Name, UnsignedMoney
 
 
 class SweepMessage(Message):
@@ -18,14 +19,15 @@ class SweepMessage(Message):
     type: Literal["sweep"] = "sweep"
     command_id: Name
     from_account: From
-    to: Id | None = None
-    external: Id | None = None
-    asset: U32
+    to: IdOrName | None = None
+    external: IdOrName | None = None
+    asset: IdOrCode
     keep: UnsignedMoney | None = None
     max: UnsignedMoney | None = None
     book: Id | None = None
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None
+    effective_at: Time | None = None
 
     def to_core(self, money: MoneyRange) -> Sweep:
         if self.to is not None and self.external is not None:
@@ -43,14 +45,23 @@ class SweepMessage(Message):
             book=book,
             user_data=user_data,
             metadata=metadata,
+            effective_at=time_to_core(self.effective_at),
+            external=self.to is None,
         )
         return checked(sweep, money)
 
     @staticmethod
     def from_core(command: Sweep) -> Fields:
-        route = {"from": command.from_account, "to": command.to_account, "asset": command.asset}
-        return {**route, "keep": command.keep or None, "max": command.max, **attachments_from_core(command)}
+        payee = "external" if command.external else "to"
+        route = {"from": command.from_account, payee: command.to_account, "asset": command.asset}
+        return {
+            **route,
+            "keep": command.keep or None,
+            "max": command.max,
+            **attachments_from_core(command),
+            "effective_at": time_from_core(command.effective_at),
+        }
 
     @staticmethod
-    def key_account(command: Sweep) -> AccountId:
+    def key_account(command: Sweep) -> AccountRef:
         return command.from_account

@@ -6,7 +6,7 @@ ORDER BY a.id;
 
 -- name: get_account_heads
 -- OFFSET 0 keeps this one lookup for each account, whatever the statistics say.
-SELECT a.id, a.version, v.policy, v.floor, v.flags, sha256(sha256(v.canonical))
+SELECT a.id, a.version, v.policy, v.floor, v.flags, sha256(sha256(v.canonical)), a.name
 FROM kuatia.accounts AS a,
     LATERAL (SELECT * FROM kuatia.account_versions WHERE id = a.id AND version = a.version OFFSET 0) AS v
 WHERE a.id = ANY($1::bigint[])
@@ -27,8 +27,8 @@ SELECT id, version FROM kuatia.accounts WHERE id = ANY((SELECT $1::text::bigint[
 
 -- name: create_accounts
 WITH created AS (
-    INSERT INTO kuatia.accounts (id, version)
-    SELECT * FROM unnest($1::bigint[], $2::bigint[]) ORDER BY 1
+    INSERT INTO kuatia.accounts (id, version, name)
+    SELECT * FROM unnest($1::bigint[], $2::bigint[], $8::text[]) ORDER BY 1
     ON CONFLICT DO NOTHING
     RETURNING id
 )

@@ -6,12 +6,12 @@
 -- their ids alone. Their sizes are known without unpacking them.
 SELECT
     ARRAY(
-        SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running, amount::text)
+        SELECT (key, fingerprint, transfer_id, transfer_ids, error::text, running, amount::text, subject::text)
         FROM kuatia.outcomes
         WHERE key = ANY((SELECT string_to_array($1, E'\x1e'))::text[])
     ),
     ARRAY(
-        SELECT (a.id, a.version, v.policy, v.floor::numeric, v.flags, sha256(sha256(v.canonical)))
+        SELECT (a.id, a.version, v.policy, v.floor::numeric, v.flags, sha256(sha256(v.canonical)), a.name)
         FROM kuatia.accounts AS a,
             LATERAL (SELECT * FROM kuatia.account_versions WHERE id = a.id AND version = a.version OFFSET 0) AS v
         WHERE a.id = ANY((SELECT $2::text::bigint[])::bigint[])
@@ -108,6 +108,17 @@ SELECT
         SELECT (r.transfer_id, r.number, r.refund_id, r.remaining::text[])
         FROM unnest($21::bytea[]) AS wanted (transfer)
         CROSS JOIN LATERAL (SELECT * FROM kuatia.refunds WHERE transfer_id = wanted.transfer ORDER BY number DESC LIMIT 1) AS r
+    ),
+    ARRAY(SELECT (name, id) FROM kuatia.accounts WHERE name = ANY((SELECT string_to_array($22, E'\x1e'))::text[])),
+    ARRAY(
+        SELECT (id, code, decimals) FROM kuatia.assets WHERE id = ANY($23::bigint[])
+        UNION ALL
+        SELECT (id, code, decimals) FROM kuatia.assets WHERE code = ANY($24::text[])
+    ),
+    (
+        SELECT (kuatia.unix_ms(greatest(clock_timestamp(), last_time)), is_strict, kuatia.unix_ms(closed_before))
+        FROM kuatia.ledger JOIN kuatia.event_counter USING (only_row)
+        WHERE only_row
     );
 
 -- name: reserve
@@ -117,11 +128,11 @@ SELECT kuatia.reserve($1, $2, $3, $4, $5, $6, $7::text::integer[], $8, $9::text:
 -- The arguments come in the order of the two types. batch_columns.py makes them.
 SELECT broken, quote_drifts, (SELECT mark FROM kuatia.landmarks WHERE seq = $1)
 FROM kuatia.finalize(
-    $2, $3, $4, $5, timestamptz 'epoch' + $6::bigint * interval '1 millisecond',
+    $2, $3, $4, $5,
     ROW(
         -- outcomes
-        string_to_array($7, E'\x1e'), $8::bytea, $9::text::integer[], $10::bytea[], $11::bytea[],
-        $12::text[]::json[], $13::text::boolean[], $14::text::kuatia.cent[],
+        string_to_array($6, E'\x1e'), $7::bytea, $8::text::integer[], $9::bytea[], $10::bytea[],
+        $11::text[]::json[], $12::text::boolean[], $13::text::kuatia.cent[], $14::text[]::json[],
         -- transfers
         $15::bytea, $16::bytea, $17::text::integer[], $18::text::bigint[],
         -- postings
@@ -133,28 +144,29 @@ FROM kuatia.finalize(
         -- events
         $30::text::integer[], string_to_array($31, E'\x1e', '')::json[], $32::text[]::kuatia.event_type[], $33::bigint[], $34::bigint[],
         string_to_array($35, E'\x1e', ''), $36::text::integer[], string_to_array($37, E'\x1e', '')::json[],
+        string_to_array($38, E'\x1e', ''), $39::text::boolean[], $40::text::bigint[], string_to_array($41, E'\x1e', '')::json[],
         -- accounts
-        $38::bigint[], $39::bigint[], $40::text[], $41::numeric[]::kuatia.cent[], $42::bigint[], $43::bigint[],
-        $44::bytea[],
-        -- books, holds and refunds
-        $45::text::json, $46::text::jsonb, $47::text::jsonb
+        $42::bigint[], $43::bigint[], $44::text[], $45::numeric[]::kuatia.cent[], $46::bigint[], $47::bigint[],
+        $48::bytea[], $49::text[],
+        -- books, holds, refunds, assets and the closed period
+        $50::text::json, $51::text::jsonb, $52::text::jsonb, $53::text::jsonb, $54::bigint
     )::kuatia.batch_rows,
     ROW(
         -- balances
-        $48::text::bigint[], $49::text::bigint[],
-        $50::text::kuatia.cent[], $51::text::kuatia.cent[], $52::text::kuatia.cent[],
+        $55::text::bigint[], $56::text::bigint[],
+        $57::text::kuatia.cent[], $58::text::kuatia.cent[], $59::text::kuatia.cent[],
         -- versions
-        $53::text::bigint[], $54::text::bigint[],
+        $60::text::bigint[], $61::text::bigint[],
         -- what is absent
-        $55::text[], $56::bytea[], $57::bigint[], $58::bytea[], $59::integer[],
+        $62::text[], $63::bytea[], $64::bigint[], $65::bytea[], $66::integer[],
         -- live postings, tallies and emptied accounts
-        $60::bytea[], $61::integer[],
-        $62::text::bigint[], $63::text::bigint[], $64::text::kuatia.cent[], $65::text::integer[], $66::text::numeric[],
-        $67::bigint[],
+        $67::bytea[], $68::integer[],
+        $69::text::bigint[], $70::text::bigint[], $71::text::kuatia.cent[], $72::text::integer[], $73::text::numeric[],
+        $74::bigint[],
         -- quotes
-        $68::text[], $69::integer[], $70::numeric[], $71::text[],
-        -- what is held, and the other facts of holds, refunds and floors
-        $72::text::jsonb, $73::text::jsonb
+        $75::text[], $76::integer[], $77::numeric[], $78::text[],
+        -- what is held, and the other facts of holds, refunds, floors and registers
+        $79::text::jsonb, $80::text::jsonb, $81::text::jsonb
     )::kuatia.batch_facts
 );
 

@@ -1,49 +1,48 @@
 -- name: append_events
 -- The counter's row stays locked until the commit, so this comes last in a unit of work.
--- A transfer's event comes with no type, and any other with transfer 0.
+-- event_rows.py makes the arguments.
 WITH new AS MATERIALIZED (
     SELECT row_number() OVER () AS place, e.*
-    FROM unnest($1::text::bigint[], $2::bigint[], $3::bigint[], $4::text[], $5::text[], $6::text[], $7::integer[], $8::text[])
-        AS e (transfer, account, version, type, deltas, hold, hold_version, held_deltas)
+    FROM unnest(
+        $1::text::bigint[], string_to_array($2, E'\x1e', ''), $3::text[], $4::bigint[], $5::bigint[],
+        string_to_array($6, E'\x1e', ''), $7::text::integer[], string_to_array($8, E'\x1e', ''),
+        string_to_array($9, E'\x1e', ''), $10::text::boolean[], $11::text::bigint[], string_to_array($12, E'\x1e', '')
+    ) AS e (transfer, deltas, type, account, version, hold, hold_version, held_deltas, command_id, attached, dated_at, details)
     WHERE CASE
         WHEN e.transfer > 0 THEN (SELECT seq FROM kuatia.events WHERE transfer = e.transfer)
         WHEN e.hold IS NOT NULL THEN (SELECT seq FROM kuatia.events WHERE hold = e.hold AND hold_version = e.hold_version)
-        ELSE (SELECT seq FROM kuatia.events WHERE account = e.account AND version = e.version)
+        WHEN e.account IS NOT NULL THEN (SELECT seq FROM kuatia.events WHERE account = e.account AND version = e.version)
+        ELSE (SELECT seq FROM kuatia.events WHERE transfer IS NULL AND account IS NULL AND details::text = e.details)
     END IS NULL
 ),
 counter AS (
     UPDATE kuatia.event_counter
-    SET last_seq = last_seq + (SELECT count(*) FROM new)
+    SET last_seq = last_seq + (SELECT count(*) FROM new), last_time = greatest(last_time, kuatia.moment($13))
     WHERE only_row
     RETURNING last_seq - (SELECT count(*) FROM new) AS seq_before
 )
-INSERT INTO kuatia.events (seq, occurred_at, transfer, account, version, type, deltas, hold, hold_version, held_deltas)
+INSERT INTO kuatia.events (
+    seq, occurred_at, transfer, account, version, type, deltas, hold, hold_version, held_deltas,
+    command_id, attached, dated_at, details
+)
 SELECT
-    (SELECT seq_before FROM counter) + place,
-    (SELECT timestamptz 'epoch' + $9::bigint * interval '1 millisecond'),
+    (SELECT seq_before FROM counter) + place, kuatia.moment($13),
     nullif(transfer, 0), account, version, coalesce(type::kuatia.event_type, 'transfer_committed'), deltas::json,
-    hold, hold_version, held_deltas::json
+    hold, hold_version, held_deltas::json, command_id, coalesce(attached, false), kuatia.moment(dated_at), details::json
 FROM new;
 
 -- name: get_transfer_numbers
 SELECT id, number FROM kuatia.transfers WHERE id = ANY($1::bytea[]) AND envelope IS NOT NULL;
 
 -- name: get_events_since
--- Stops soon after $3 bytes of deltas, but never before the second event. pg_column_size unpacks nothing.
+-- Stops soon after $3 bytes, but never before the second event.
 SELECT
-    seq,
-    (date_part('epoch', occurred_at) * 1000)::bigint,
-    type::text,
-    (SELECT id FROM kuatia.transfers WHERE number = e.transfer),
-    '[' || coalesce(deltas::text, '[]') || ',' || coalesce(held_deltas::text, '[]') || ']',
-    account,
-    version,
-    hold,
-    hold_version,
+    seq, unix_ms, type, transfer_id, deltas::text, account, version, hold, hold_version, command_id,
+    dated_at, envelope, details, name, policy, held_deltas::text,
     (SELECT last_seq FROM kuatia.event_counter WHERE only_row)
 FROM (
-    SELECT *, sum(coalesce(pg_column_size(deltas), pg_column_size(held_deltas))) OVER earlier AS bytes_before
-    FROM kuatia.events
+    SELECT *, sum(bytes) OVER earlier AS bytes_before
+    FROM kuatia.event_rows
     WHERE seq > $1
     WINDOW earlier AS (ORDER BY seq ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING)
     ORDER BY seq

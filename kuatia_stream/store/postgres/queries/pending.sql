@@ -27,19 +27,20 @@ ORDER BY reservation;
 DELETE FROM kuatia.pending_sagas WHERE reservation = $1;
 
 -- name: get_outcomes
-SELECT key, fingerprint, transfer_id, transfer_ids, error::text, running, amount::text
+SELECT key, fingerprint, transfer_id, transfer_ids, error::text, running, amount::text, subject::text
 FROM kuatia.outcomes
 WHERE key = ANY($1::text[]);
 
 -- name: save_outcomes
 -- Arrays do not nest, so each row's transfer_ids come run together.
-INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount)
+INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject)
 SELECT
     key, fingerprint, transfer_id,
     CASE WHEN ids IS NOT NULL THEN
         ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
     END,
-    error::json, running, amount
-FROM unnest($1::text[], $2::bytea[], $3::bytea[], $4::bytea[], $5::text[], $6::text::boolean[], $7::text::kuatia.cent[])
-    AS new (key, fingerprint, transfer_id, ids, error, running, amount)
+    error::json, running, amount, subject::json
+FROM unnest(
+    $1::text[], $2::bytea[], $3::bytea[], $4::bytea[], $5::text[], $6::text::boolean[], $7::text::kuatia.cent[], $8::text[]
+) AS new (key, fingerprint, transfer_id, ids, error, running, amount, subject)
 ON CONFLICT (key) DO NOTHING;

@@ -1,0 +1,48 @@
+"""The checks of a read's arguments."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from kuatia_core import EnvelopeId, InvalidCommand, PostingStatus
+from kuatia_core.limits import check_account_ref, check_asset_ref, check_hash, check_id, check_name
+from kuatia_stream.ledger.paging import InvalidQuery
+
+
+def _check_status(field: str, status: str) -> None:
+    if status not in tuple(PostingStatus):
+        raise InvalidCommand(field, f"must be one of {', '.join(PostingStatus)}")
+
+
+_CHECKS: Mapping[str, Callable[[str, Any], None]] = {
+    **dict.fromkeys(("id", "book", "since", "until", "seq", "limit", "index"), check_id),
+    "account": check_account_ref,
+    "asset": check_asset_ref,
+    "transfer_id": check_hash,
+    "command_id": check_name,
+    "hold": check_name,
+    "status": _check_status,
+}
+
+
+def check_arguments(**arguments: Any) -> None:
+    try:
+        for name, value in arguments.items():
+            _CHECKS[name](name, value)
+    except InvalidCommand as fault:
+        raise InvalidQuery(str(fault)) from None
+
+
+def check_filters(filters: Mapping[str, Any]) -> None:
+    check_arguments(
+        **{name: value for name, value in filters.items() if value is not None and name in _CHECKS}
+    )
+
+
+def as_hash(transfer_id: Any) -> EnvelopeId:
+    """Receipts on the wire have it in hex. What is malformed is left as it is, for a check to name."""
+    if isinstance(transfer_id, str):
+        with suppress(ValueError):
+            return bytes.fromhex(transfer_id)
+    unchanged: EnvelopeId = transfer_id
+    return unchanged

@@ -1,0 +1,29 @@
+-- name: find_accounts
+SELECT name, id FROM kuatia.accounts WHERE name = ANY($1::text[]);
+
+-- name: get_names
+SELECT id, name FROM kuatia.accounts WHERE id = ANY((SELECT $1::text::bigint[])::bigint[]);
+
+-- name: get_assets
+SELECT id, code, decimals FROM kuatia.assets WHERE id = ANY($1::bigint[])
+UNION
+SELECT id, code, decimals FROM kuatia.assets WHERE code = ANY($2::text[])
+ORDER BY id;
+
+-- name: list_assets
+SELECT id, code, decimals FROM kuatia.assets ORDER BY id;
+
+-- name: save_assets
+SELECT kuatia.write_assets($1::text::jsonb);
+
+-- name: get_rules
+SELECT kuatia.unix_ms(greatest(clock_timestamp(), last_time)), is_strict, kuatia.unix_ms(closed_before)
+FROM kuatia.ledger JOIN kuatia.event_counter USING (only_row)
+WHERE only_row;
+
+-- name: make_strict
+UPDATE kuatia.ledger SET is_strict = true WHERE only_row AND NOT is_strict;
+
+-- name: close_period
+UPDATE kuatia.event_counter SET closed_before = kuatia.moment($1)
+WHERE only_row AND (closed_before >= kuatia.moment($1)) IS NOT TRUE;
