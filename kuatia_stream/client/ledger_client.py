@@ -8,12 +8,13 @@ from typing import Any, Self
 
 from kuatia_core import (
     Account,
-    AccountId,
-    AssetId,
+    AccountRef,
+    AssetRef,
     Cent,
     Commit,
     CreateAccount,
     EnvelopeId,
+    Moment,
     ReverseMode,
     TransferBuilder,
 )
@@ -22,17 +23,19 @@ from kuatia_stream.client.events import read_event_runs
 from kuatia_stream.client.exchange import Exchange, choose_partition
 from kuatia_stream.client.payments import ClientPayments
 from kuatia_stream.client.records import Sendable, to_record, trace_headers
+from kuatia_stream.client.registers import ClientRegisters
 from kuatia_stream.client.window import Window
 from kuatia_stream.kafka import open_consumer
 from kuatia_stream.settings import Settings
 from kuatia_topics import EventMessage, ReceiptMessage
 
 
-class LedgerClient(ClientPayments):
+class LedgerClient(ClientPayments, ClientRegisters):
     """Sends commands and reads receipts and events. Use it in `async with`, from any number of tasks.
 
     Keyword arguments are settings; they override `settings`, or else the environment. `timeout` is how many
     seconds to wait for a receipt, unless a call says otherwise. A rejection is a receipt, not an exception.
+    An account is given by id or name, and an asset by id or code. Amounts count minor units.
     """
 
     def __init__(self, settings: Settings | None = None, *, timeout: float = 30.0, **overrides: Any) -> None:
@@ -116,37 +119,57 @@ class LedgerClient(ClientPayments):
                     yield event
 
     async def create_account(self, account: Account, *, command_id: str) -> ReceiptMessage:
-        """Open an account."""
+        """Open an account. If it has a name, the receipt has its id in `account`."""
         return await self.send(CreateAccount(command_id, account))
 
     async def pay(
-        self, from_account: AccountId, to_account: AccountId, asset: AssetId, amount: Cent, *, command_id: str
+        self,
+        from_account: AccountRef,
+        to_account: AccountRef,
+        asset: AssetRef,
+        amount: Cent,
+        *,
+        command_id: str,
+        effective_at: Moment | None = None,
     ) -> ReceiptMessage:
         """Move value between two accounts."""
         transfer = TransferBuilder().pay(from_account, to_account, asset, amount).build()
-        return await self.send(Commit(command_id, transfer))
+        return await self.send(Commit(command_id, transfer, effective_at))
 
     async def deposit(
-        self, to_account: AccountId, asset: AssetId, amount: Cent, external: AccountId, *, command_id: str
+        self,
+        to_account: AccountRef,
+        asset: AssetRef,
+        amount: Cent,
+        external: AccountRef,
+        *,
+        command_id: str,
+        effective_at: Moment | None = None,
     ) -> ReceiptMessage:
         """Bring value into the ledger, against an external account."""
         transfer = TransferBuilder().deposit(to_account, asset, amount, external).build()
-        return await self.send(Commit(command_id, transfer))
+        return await self.send(Commit(command_id, transfer, effective_at))
 
     async def withdraw(
-        self, from_account: AccountId, asset: AssetId, amount: Cent, external: AccountId, *, command_id: str
+        self,
+        from_account: AccountRef,
+        asset: AssetRef,
+        amount: Cent,
+        external: AccountRef,
+        *,
+        command_id: str,
+        effective_at: Moment | None = None,
     ) -> ReceiptMessage:
         """Send value out of the ledger, to an external account."""
         transfer = TransferBuilder().withdraw(from_account, asset, amount, external).build()
-        return await self.send(Commit(command_id, transfer))
+        return await self.send(Commit(command_id, transfer, effective_at))
 
     async def reverse(
         self, transfer_id: EnvelopeId | str, *, command_id: str, mode: ReverseMode | str = ReverseMode.EXACT
     ) -> ReceiptMessage:
         """Undo a transfer, given by its bytes or by the hex digits of its receipt."""
-        digits = transfer_id.hex() if isinstance(transfer_id, bytes) else transfer_id
         return await self.send(
-            {"type": "reverse", "command_id": command_id, "transfer_id": digits, "mode": mode}
+            {"type": "reverse", "command_id": command_id, "transfer_id": transfer_id, "mode": mode}
         )
 
     async def _started_exchange(self, timeout: float) -> Exchange | None:

@@ -3,18 +3,22 @@
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 
-from kuatia_core import Command, CommitEnvelope, InvalidCommand
+from kuatia_core import MONEY_128, Command, CommitEnvelope, InvalidCommand, Refund, Reverse
 from kuatia_stream.kafka import OutgoingRecord
-from kuatia_topics import CommandMessage, UndecodableCommand, command_key, decode_command, encode_command
+from kuatia_topics import CommandMessage, UndecodableCommand, command_key, encode_command
+from kuatia_topics.command_codec import read_command
+from kuatia_topics.wrappers import parse_wrapped, without_frame
 
 Sendable: TypeAlias = Command | CommandMessage | Mapping[str, Any] | bytes
 Headers: TypeAlias = list[tuple[str, bytes | None]]
 
 _TRACEPARENT = re.compile(r"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}(-[!-~]{0,200})?")
+_HASH = re.compile("[0-9a-fA-F]{64}")
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
@@ -23,17 +27,19 @@ def to_record(command: Sendable, headers: Headers) -> tuple[str, OutgoingRecord]
     if isinstance(command, bytes):
         value = command
     elif isinstance(command, Command):
+        if isinstance(command, Reverse | Refund):
+            command = _with_hash_as_bytes(command)
         value = encode_command(command)
         return command.command_id, (command_key(command), value, headers)
     else:
         value = _spell(command)
     try:
-        decoded = decode_command(value)
+        decoded, unquoted = read_command(value, MONEY_128)
     except UndecodableCommand as undecodable:
         raise undecodable.error from None
     if isinstance(decoded, CommitEnvelope):
         # Its id may have been left out, and a worker that refuses a record without one sends no receipt.
-        value = encode_command(decoded)
+        value = _with_id(value, decoded.command_id) if unquoted else encode_command(decoded)
     return decoded.command_id, (command_key(decoded), value, headers)
 
 
@@ -47,6 +53,19 @@ def trace_headers(traceparent: str | None) -> Headers:
     return [("traceparent", traceparent.encode())]
 
 
+def _with_hash_as_bytes(command: Reverse | Refund) -> Reverse | Refund:
+    """A receipt has its transfer's id in hex."""
+    given: object = command.transfer_id
+    if isinstance(given, str) and _HASH.fullmatch(given):
+        return replace(command, transfer_id=bytes.fromhex(given))
+    return command
+
+
+def _with_id(value: bytes, command_id: str) -> bytes:
+    """Keeps bare numbers bare. To quote them would hide from a strict ledger that they may be rounded."""
+    return _spell({**parse_wrapped(without_frame(value)), "command_id": command_id})
+
+
 def _spell(command: CommandMessage | Mapping[str, Any]) -> bytes:
     if isinstance(command, BaseModel):
         return encode_command(command)
@@ -54,8 +73,11 @@ def _spell(command: CommandMessage | Mapping[str, Any]) -> bytes:
         raise TypeError(
             f"a command is a Command, a message model, a dict or JSON bytes, not {type(command).__name__}"
         )
+    fields = dict(command)
+    if isinstance(transfer_id := fields.get("transfer_id"), bytes):
+        fields["transfer_id"] = transfer_id.hex()
     try:
         # A lone surrogate becomes its JSON escape, which the decoder then refuses by field.
-        return _to_json(dict(command)).encode(errors="backslashreplace")
+        return _to_json(fields).encode(errors="backslashreplace")
     except (TypeError, ValueError, RecursionError) as error:
         raise InvalidCommand("command", f"cannot be written as JSON: {error}") from None

@@ -66,8 +66,8 @@ def transfer_event(seq, payer=1, payee=2, amount=1, asset=840):
     return LedgerEvent(seq, seq, EventType.TRANSFER_COMMITTED, seq.to_bytes(32), tuple(deltas))
 
 
-async def write_events(producer, settings, events, partition=None):
-    records = [(event_key(event), encode_event(event), []) for event in events]
+async def write_events(producer, settings, events, partition=None, names=None):
+    records = [(event_key(event), encode_event(event, names or {}), []) for event in events]
     await BulkSender(producer).send(settings.topics.events, records, partition)
 
 
