@@ -15,7 +15,8 @@ async def report_large_credits(events: AsyncIterable[EventMessage]) -> None:
     async for event in events:
         for delta in event.deltas:
             if delta.amount >= LARGE:
-                print(f"account {delta.account} received {delta.amount} of asset {delta.asset}", flush=True)
+                account = delta.name or delta.account
+                print(f"account {account} received {delta.amount} of asset {delta.asset}", flush=True)
 
 
 @app.agent(app.receipts_topic())

@@ -26,6 +26,7 @@ class _Entry:
     seq: int
     partition: int
     """Fixed at the first write. If added partitions moved a key, its old value would stay behind for ever."""
+    name: str | None = None
 
 
 class Balances:
@@ -40,7 +41,7 @@ class Balances:
     def restore(self, value: StampedBalance, partition: int) -> None:
         holding = value.account, value.asset
         if (known := self._entries.get(holding)) is None or known.seq <= value.seq:
-            self._entries[holding] = _Entry(value.balance, value.held or 0, value.seq, partition)
+            self._entries[holding] = _Entry(value.balance, value.held or 0, value.seq, partition, value.name)
             (self.outdated.add if value.held is None else self.outdated.discard)(holding)
         self.seq = max(self.seq, value.seq)
 
@@ -61,7 +62,7 @@ class Balances:
                 entry = self._entries[holding] = _Entry(
                     0, 0, 0, partition_for(balance_key(*holding), partitions)
                 )
-            entry.seq = self.seq
+            entry.seq, entry.name = self.seq, delta.name or entry.name
             return entry
 
         for event in events:
@@ -77,8 +78,15 @@ class Balances:
         records: dict[int, list[OutgoingRecord]] = {}
         for account, asset in holdings:
             entry = self._entries[account, asset]
-            figures = {"balance": entry.balance, "held": entry.held, "available": entry.balance - entry.held}
-            value = StampedBalance(account=account, asset=asset, seq=entry.seq, **figures)
+            value = StampedBalance(
+                account=account,
+                asset=asset,
+                balance=entry.balance,
+                held=entry.held,
+                available=entry.balance - entry.held,
+                name=entry.name,
+                seq=entry.seq,
+            )
             record = balance_key(account, asset), value.model_dump_json().encode(), ()
             records.setdefault(entry.partition, []).append(record)
         return records

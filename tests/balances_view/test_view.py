@@ -4,8 +4,9 @@ import signal
 import psutil
 import pytest
 
-from kuatia_core import Delta, EventType, InvariantBroken, LedgerEvent
+from kuatia_core import Asset, Delta, EventType, InvariantBroken, LedgerEvent
 from kuatia_stream.balances_view import run_balances_view
+from kuatia_stream.balances_view.balances import StampedBalance
 from kuatia_stream.balances_view.writer import BalancesWriter, view_name
 from kuatia_stream.client import EventsMissing
 from kuatia_stream.kafka import BulkSender, open_producer
@@ -127,4 +128,32 @@ async def test_the_view_folds_holds_and_brings_an_older_releases_values_up_to_da
         "1": ["75", "35", "40"],
         "2": ["25", "0", "25"],
         "9": ["-100", "0", "-100"],
+    }
+
+
+async def test_balances_carry_names_and_events_about_assets_and_periods_change_none(settings):
+    named = StampedBalance(account=1, asset=840, balance=100, name="ada", seq=1)
+    unnamed = StampedBalance(account=9, asset=840, balance=-100, seq=1)
+    events = [
+        transfer_event(1, 9, 1, 100),
+        LedgerEvent(2, 2, EventType.ASSET_CREATED, asset=Asset(840, "USD", 2)),
+        LedgerEvent(3, 3, EventType.PERIOD_CLOSED, closed_before=1),
+        transfer_event(4, 9, 2, 25),
+    ]
+    async with open_producer(settings) as producer:
+        kept = [(b"%d:840" % each.account, each.model_dump_json().encode(), ()) for each in (named, unnamed)]
+        await BulkSender(producer).send(settings.topics.balances, kept)
+        await write_events(producer, settings, events, names={1: "ada", 2: "shops:corner"})
+
+    writer = asyncio.create_task(BalancesWriter(settings).run())
+    try:
+        values = {each["key"]: each for each in await view_at(settings, 4)}
+    finally:
+        writer.cancel()
+        await asyncio.wait([writer])
+
+    assert {key: (each.get("name", "left out"), each["available"]) for key, each in values.items()} == {
+        "1:840": ("ada", "100"),
+        "2:840": ("shops:corner", "25"),
+        "9:840": ("left out", "-125"),
     }

@@ -5,7 +5,7 @@ import sys
 
 import psutil
 
-from kuatia_core import AccountFrozen, Outcome
+from kuatia_core import AccountFrozen, Asset, EventType, LedgerEvent, Outcome
 from kuatia_stream.faust_topics import LedgerApp
 from kuatia_stream.kafka import open_producer, partition_for
 from kuatia_stream.local import kafka_tool_command
@@ -88,7 +88,13 @@ async def test_faust_agents_get_typed_committed_records_and_pass_over_foreign_on
             for topic in (topics.events, topics.receipts):
                 for foreign in (b"?", b"{}", None):
                     await relay.send_and_wait(topic, foreign, key=b"\xff", partition=0)
-            await write_events(relay, settings, [transfer_event(1, 1, 2, 5_000)], partition=0)
+            events = [
+                LedgerEvent(1, 1, EventType.ASSET_CREATED, asset=Asset(840, "USD", 2)),
+                LedgerEvent(2, 2, EventType.PERIOD_CLOSED, closed_before=1),
+                transfer_event(3, 1, 3, 6_000),
+                transfer_event(4, 1, 2, 5_000),
+            ]
+            await write_events(relay, settings, events, partition=0, names={3: "shops:corner"})
             await relay.send(
                 topics.receipts, encode_receipt(Outcome("r", error=AccountFrozen(1)), 0, 0), partition=0
             )
@@ -103,6 +109,8 @@ async def test_faust_agents_get_typed_committed_records_and_pass_over_foreign_on
         ] == []
         agents.terminate()
         await agents.communicate()
+    assert "account shops:corner received 6000" in output
+    assert output.count(f"skipping {topics.events}") == 3
     assert "666 received" not in output
     assert "Traceback" not in output
     assert list(tmp_path.iterdir()) == []
