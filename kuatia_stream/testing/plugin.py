@@ -30,33 +30,33 @@ def kuatia_database_url(kuatia_servers: Servers) -> Iterator[str]:
 @pytest.fixture
 def kuatia_settings(kuatia_servers: Servers, kuatia_database_url: str) -> Iterator["Settings"]:
     """Settings with a database and a topic prefix that last for the test. `init` has not been run."""
-    from pydantic import SecretStr
-
     from kuatia_stream.settings import Settings
+    from kuatia_stream.testing.environment import lead_to
     from kuatia_stream.testing.scratch import scratch_topic_prefix
 
     with scratch_topic_prefix(kuatia_servers.bootstrap_servers) as prefix:
-        yield Settings(
-            kafka_bootstrap_servers=kuatia_servers.bootstrap_servers,
-            database_url=SecretStr(kuatia_database_url),
-            topic_prefix=prefix,
-        )
+        with pytest.MonkeyPatch.context() as patch:
+            lead_to(patch, kuatia_servers.bootstrap_servers, kuatia_database_url, prefix)
+            settings = Settings()
+        yield settings
 
 
 @pytest.fixture
 def kuatia_ledger(
-    kuatia_settings: "Settings", kuatia_database_url: str, tmp_path_factory: pytest.TempPathFactory
+    kuatia_settings: "Settings",
+    kuatia_database_url: str,
+    tmp_path_factory: pytest.TempPathFactory,
+    monkeypatch: pytest.MonkeyPatch,
 ) -> Iterator["Settings"]:
-    """`kuatia_settings` after `init`, with one worker running until the test ends."""
+    """`kuatia_settings` after `init`, with one worker. The `KUATIA_*` variables lead to it meanwhile."""
+    from kuatia_stream.testing.environment import lead_to
     from kuatia_stream.testing.worker import running_worker
 
-    settings = {
-        "KUATIA_KAFKA_BOOTSTRAP_SERVERS": kuatia_settings.kafka_bootstrap_servers,
-        "KUATIA_DATABASE_URL": kuatia_database_url,
-        "KUATIA_TOPIC_PREFIX": kuatia_settings.topic_prefix,
-    }
     log = tmp_path_factory.mktemp("kuatia") / "worker.log"
-    with running_worker(settings, log):
+    servers, prefix = kuatia_settings.kafka_bootstrap_servers, kuatia_settings.topic_prefix
+    # The test's own `monkeypatch`, so that its changes and these are undone in the right order.
+    lead_to(monkeypatch, servers, kuatia_database_url, prefix)
+    with running_worker(log):
         yield kuatia_settings
         # pytest shows this only for a test that has failed.
         print(log.read_text(errors="replace"))

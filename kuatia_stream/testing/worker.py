@@ -4,7 +4,7 @@ import http.client
 import os
 import signal
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -16,10 +16,10 @@ _START_TIMEOUT_S = 120
 
 
 @contextmanager
-def running_worker(settings: Mapping[str, str], log: Path) -> Iterator[None]:
-    """Run `init`, then a worker until the block ends. `settings` are KUATIA_ environment variables."""
+def running_worker(log: Path) -> Iterator[None]:
+    """Run `init`, then a worker until the block ends. Both take their settings from the environment."""
     with claimed_port() as port:
-        env = {**os.environ, **settings, "KUATIA_HTTP_HOST": LOOPBACK, "KUATIA_HTTP_PORT": str(port)}
+        env = {**os.environ, "KUATIA_HTTP_HOST": LOOPBACK, "KUATIA_HTTP_PORT": str(port)}
         run_to_end(Launch("kuatia-stream init", [*_COMMAND_LINE, "init"], log, env=env), _START_TIMEOUT_S)
         worker = WatchedProcess(Launch("The worker", [*_COMMAND_LINE, "worker"], log, env=env))
         try:

@@ -13,9 +13,20 @@ from kuatia_stream.testing import containers
 from tests.local.probes import psql, topic_names, wait_for
 
 USERS_TESTS = """
-import asyncio, json, pathlib
+import asyncio, json, os, pathlib, subprocess, sys
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from kuatia_stream import Account, LedgerClient, Settings
+
+def variables():
+    return {name: value for name, value in os.environ.items() if name.upper().startswith("KUATIA_")}
+
+INHERITED = variables()
+SERVICE = "import dotenv, kuatia_stream.cli; dotenv.load_dotenv('.env'); kuatia_stream.cli.main()"
+
+async def service():
+    async with LedgerClient() as client:
+        return await client.create_account(Account(2), command_id="a")
 
 async def open_account(settings):
     command = {"type": "create_account", "command_id": "a", "account": {"id": "1", "policy": "no_overdraft"}}
@@ -28,9 +39,16 @@ async def open_account(settings):
 
 def test_a_command_gets_its_receipt(kuatia_ledger, kuatia_database_url):
     assert asyncio.run(open_account(kuatia_ledger))["status"] == "committed"
+    assert Settings() == kuatia_ledger
+    assert kuatia_ledger.batch_size_max == 77
+    assert asyncio.run(service()).error.code == "command_id_reused"
+    subprocess.run([sys.executable, "-c", SERVICE, "balance", "1", "840"], check=True)
     children = [child.pid for child in psutil.Process().children()]
     used = [kuatia_ledger.topic_prefix, kuatia_database_url, children]
     pathlib.Path("used.json").write_text(json.dumps(used))
+
+def test_the_environment_is_put_back():
+    assert variables() == INHERITED
 """
 
 
@@ -42,9 +60,19 @@ def run_pytest(folder, tests, **env):
 def test_a_ledger_serves_a_users_test_and_leaves_nothing_behind(kuatia_servers, tmp_path):
     kafka, postgres = kuatia_servers.bootstrap_servers, kuatia_servers.database_url
 
-    status = run_pytest(
-        tmp_path, USERS_TESTS, KUATIA_TEST_KAFKA_BOOTSTRAP_SERVERS=kafka, KUATIA_TEST_DATABASE_URL=postgres
-    )
+    # The developer's own ledger. These are the test's servers, but that prefix and database do not exist.
+    own = {
+        "KUATIA_DATABASE_URL": postgres.rpartition("/")[0] + "/developers_own",
+        "kuatia_topic_prefix": "developers-own",
+        "KUATIA_KAFKA_SECURITY_PROTOCOL": "SASL_PLAINTEXT",
+        "KUATIA_KAFKA_SASL_USERNAME": "developer",
+        "KUATIA_KAFKA_SASL_PASSWORD": "made-up",
+        "KUATIA_BATCH_SIZE_MAX": "77",
+    }
+    (tmp_path / ".env").write_text("".join(f"{name.upper()}={value}\n" for name, value in own.items()))
+    servers = {"KUATIA_TEST_KAFKA_BOOTSTRAP_SERVERS": kafka, "KUATIA_TEST_DATABASE_URL": postgres}
+
+    status = run_pytest(tmp_path, USERS_TESTS, **servers, **own)
 
     assert status == 0
     prefix, database_url, children = json.loads((tmp_path / "used.json").read_text())
