@@ -144,6 +144,7 @@ from kuatia_core import (
     select_postings,
     validate_and_plan,
 )
+from kuatia_stream.ledger.dated_reads import TransferDetails
 from kuatia_stream.ledger.ledger import Ledger
 from kuatia_stream.ledger.movement_steps import (
     DepositMovementStep,
@@ -154,7 +155,9 @@ from kuatia_stream.ledger.movement_steps import (
 from kuatia_stream.ledger.paging import InvalidQuery, Page
 from kuatia_stream.ledger.saga import Saga, SagaStep
 from kuatia_stream.ledger.saga_context import LedgerCtx
+from kuatia_stream.ledger.statements import Statement, StatementLine
 from kuatia_stream.ledger.steps import FinalizeTransferStep, ReservePostingsStep
+from kuatia_stream.ledger.totals import Totals, TotalsLine
 from kuatia_stream.store import (
     AccountStore,
     BookStore,
@@ -325,12 +328,17 @@ __all__ = [
     "SetFloor",
     "Settings",
     "Share",
+    "Statement",
+    "StatementLine",
     "StepFailed",
     "Store",
     "StoreError",
     "Sweep",
+    "Totals",
+    "TotalsLine",
     "Transfer",
     "TransferBuilder",
+    "TransferDetails",
     "TransferNotFound",
     "TransferRecord",
     "TransferRefunded",

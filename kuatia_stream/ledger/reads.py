@@ -21,6 +21,7 @@ from kuatia_core import (
     Hold,
     HoldNotFound,
     LedgerEvent,
+    Moment,
     Outcome,
     Posting,
     PostingId,
@@ -29,7 +30,7 @@ from kuatia_core import (
 )
 from kuatia_core.planning.keys import END_STEP, step_key
 from kuatia_stream.ledger.arguments import as_hash, check_arguments, check_filters
-from kuatia_stream.ledger.lookups import LedgerLookups
+from kuatia_stream.ledger.dated_reads import LedgerDatedReads
 from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
 from kuatia_stream.store.payments import payments_of
 from kuatia_stream.store.records import (
@@ -44,12 +45,19 @@ from kuatia_stream.store.records import (
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-class LedgerReads(LedgerLookups):
+class LedgerReads(LedgerDatedReads):
     """A read of one account, transfer or book raises the matching rejection if there is none."""
 
-    async def balance(self, account: AccountRef, asset: AssetRef) -> Cent:
-        """The sum of the account's postings that are not `INACTIVE`."""
+    async def balance(
+        self, account: AccountRef, asset: AssetRef, *, at: Moment | None = None, known_at: int | None = None
+    ) -> Cent:
+        """The sum of the account's postings that are not `INACTIVE`.
+
+        With `at`, it is the sum of what was effective at or before that time.
+        """
         account, asset = await self.account_id(account), await self.asset_id(asset)
+        if at is not None or known_at is not None:
+            return await self._balance_at(account, asset, at, known_at)
         if found := await self.store.get_balances([(account, asset)]):
             return found[account, asset]
         await self.get_account(account)

@@ -27,6 +27,7 @@ from kuatia_stream.store.records import (
     WiringError,
 )
 from kuatia_stream.store.registers import RegisterStore
+from kuatia_stream.store.timeline import Opening, Step, StepQuery, TimelineStore
 
 __all__ = [
     "AccountStore",
@@ -38,6 +39,7 @@ __all__ = [
     "HoldQuery",
     "HoldWrite",
     "NewTransfer",
+    "Opening",
     "PartitionClaim",
     "PaymentStore",
     "PendingSaga",
@@ -47,9 +49,12 @@ __all__ = [
     "SagaHead",
     "SagaPhase",
     "SagaStore",
+    "Step",
+    "StepQuery",
     "Store",
     "StoredOutcome",
     "StoredRefund",
+    "TimelineStore",
     "TransferQuery",
     "TransferRecord",
     "TransferStore",

@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 from kuatia_core import AccountId, Fenced, MoneyRange, ReservationId
 from kuatia_stream.store.memory.primitives import MemoryPrimitives
 from kuatia_stream.store.memory.tables import Tables
+from kuatia_stream.store.memory.timeline import MemoryTimeline
 from kuatia_stream.store.protocols import Store, UnitOfWork
 from kuatia_stream.store.records import Fence, PendingSaga, SagaHead
 
@@ -56,7 +57,7 @@ class _Unit(MemoryPrimitives, UnitOfWork):
             self._held.popitem()[1].release()
 
 
-class InMemoryStore(MemoryPrimitives, Store):
+class InMemoryStore(MemoryPrimitives, MemoryTimeline, Store):
     """A ledger that lives as long as this object does, for the tasks of one event loop at a time."""
 
     def __init__(self, money_bits: int = 64) -> None:

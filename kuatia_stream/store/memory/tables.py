@@ -26,6 +26,7 @@ from kuatia_core import (
 from kuatia_core.auto_id import unix_ms
 from kuatia_core.ids import Holding
 from kuatia_core.planning.writes import StoredOutcome, StoredRefund
+from kuatia_stream.store.memory.chronicle import Chronicle
 from kuatia_stream.store.records import HistoryEntry, PendingSaga, TransferRecord
 
 LivePostings: TypeAlias = "SortedList[tuple[Cent, int, PostingId]]"
@@ -70,6 +71,7 @@ class Tables:
 
     events: list[LedgerEvent] = field(default_factory=list)
     event_subjects: set[object] = field(default_factory=set)
+    chronicle: Chronicle = field(default_factory=Chronicle, compare=False, repr=False)
 
     last_time: int = 0
     outcomes: dict[str, StoredOutcome] = field(default_factory=dict)

@@ -30,9 +30,9 @@ class PostgresEvents(Statements, EventStore):
                 firsts.setdefault(event.subject, event)
         if not firsts:
             return 0
-        return await self._count(
-            _SQL["append_events"], *event_columns([*firsts.values()], numbers), timestamp
-        )
+        arguments = event_columns([*firsts.values()], numbers)
+        [(count, _)] = await self._rows(_SQL["append_events"], *arguments, timestamp)
+        return int(count)
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:
         return (await self._events_since(seq, limit, bytes_max=None)).events

@@ -387,6 +387,9 @@ BEGIN
         command_id, attached, dated_at, details
     );
 
+    IF cardinality(new.event_dates) > 0 THEN
+        PERFORM kuatia.file_dated(seq_before, late => false);
+    END IF;
     IF new.holds IS NOT NULL THEN
         PERFORM kuatia.write_hold_parties(new.holds);
     END IF;

@@ -16,6 +16,7 @@ from kuatia_stream.store.postgres.batches import PostgresBatches
 from kuatia_stream.store.postgres.hosts import connected
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.postgres.sessions import Access, Sessions, migrate
+from kuatia_stream.store.postgres.timeline import PostgresTimeline
 from kuatia_stream.store.postgres.topics import Mark, PostgresTopics
 from kuatia_stream.store.postgres.unit_of_work import PostgresPrimitives, Transaction
 from kuatia_stream.store.protocols import Store, UnitOfWork
@@ -44,7 +45,7 @@ class Pulse(NamedTuple):
     """For how long the most overdue of the open holds has been due."""
 
 
-class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTopics, Store):
+class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTimeline, PostgresTopics, Store):
     """A ledger in the schema `kuatia` of a PostgreSQL database. Make one with `connect`."""
 
     def __init__(self, url: str, pool: Pool, info: schema.LedgerInfo) -> None:

@@ -19,17 +19,25 @@ counter AS (
     UPDATE kuatia.event_counter
     SET last_seq = last_seq + (SELECT count(*) FROM new), last_time = greatest(last_time, kuatia.moment($13))
     WHERE only_row
-    RETURNING last_seq - (SELECT count(*) FROM new) AS seq_before
+    RETURNING last_seq - (SELECT count(*) FROM new) AS seq_before, last_time > kuatia.moment($13) AS late
+),
+stored AS (
+    INSERT INTO kuatia.events (
+        seq, occurred_at, transfer, account, version, type, deltas, hold, hold_version, held_deltas,
+        command_id, attached, dated_at, details
+    )
+    SELECT
+        (SELECT seq_before FROM counter) + place, kuatia.moment($13),
+        nullif(transfer, 0), account, version, coalesce(type::kuatia.event_type, 'transfer_committed'), deltas::json,
+        hold, hold_version, held_deltas::json, command_id, coalesce(attached, false), kuatia.moment(dated_at), details::json
+    FROM new
+    RETURNING dated_at
 )
-INSERT INTO kuatia.events (
-    seq, occurred_at, transfer, account, version, type, deltas, hold, hold_version, held_deltas,
-    command_id, attached, dated_at, details
-)
-SELECT
-    (SELECT seq_before FROM counter) + place, kuatia.moment($13),
-    nullif(transfer, 0), account, version, coalesce(type::kuatia.event_type, 'transfer_committed'), deltas::json,
-    hold, hold_version, held_deltas::json, command_id, coalesce(attached, false), kuatia.moment(dated_at), details::json
-FROM new;
+-- The function runs after the count, and so sees the new events.
+SELECT count(*), CASE WHEN count(dated_at) > 0 OR (SELECT late FROM counter) THEN
+    kuatia.file_dated((SELECT seq_before FROM counter), (SELECT late FROM counter))::text
+END
+FROM stored;
 
 -- name: get_transfer_numbers
 SELECT id, number FROM kuatia.transfers WHERE id = ANY($1::bytea[]) AND envelope IS NOT NULL;

@@ -1,0 +1,3 @@
+from tests.stores import database_url, ledger, money_bits, store
+
+__all__ = ["database_url", "ledger", "money_bits", "store"]
