@@ -402,13 +402,16 @@ components:
       type: object
     AssetFields:
       additionalProperties: false
-      description: A registered asset. Amounts on the wire count its minor units.
+      description: A new asset. Its amounts count units of 10 to the minus `decimals`.
       properties:
         id:
           $comment: From 0 to 4294967295.
           maximum: 4294967295
           minimum: 0
-          type: integer
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
         code:
           $comment: A registered asset's code.
           pattern: ^[A-Z][A-Z0-9]{1,15}$
@@ -417,7 +420,10 @@ components:
           $comment: From 0 to 38.
           maximum: 38
           minimum: 0
-          type: integer
+          pattern: ^-?[0-9]+$
+          type:
+          - string
+          - integer
       required:
       - id
       - code
@@ -1730,18 +1736,33 @@ components:
       description: Three unsigned numbers that the ledger stores and never acts on.
       properties:
         d128:
-          $comment: From 0 to 340282366920938463463374607431768211455.
-          pattern: ^-?[0-9]+$
-          type: string
+          anyOf:
+          - $comment: From 0 to 340282366920938463463374607431768211455.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
         d64:
-          $comment: From 0 to 18446744073709551615.
-          pattern: ^-?[0-9]+$
-          type: string
+          anyOf:
+          - $comment: From 0 to 18446744073709551615.
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
         d32:
-          $comment: From 0 to 4294967295.
-          maximum: 4294967295
-          minimum: 0
-          type: integer
+          anyOf:
+          - $comment: From 0 to 4294967295.
+            maximum: 4294967295
+            minimum: 0
+            pattern: ^-?[0-9]+$
+            type:
+            - string
+            - integer
+          - type: 'null'
       title: UserDataFields
       type: object
     VoidMessage:
@@ -1912,7 +1933,7 @@ components:
           pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
         asset:
-          $ref: '#/components/schemas/AssetFields'
+          $ref: '#/components/schemas/RegisteredAsset'
           description: Of `create_asset` and `describe_asset`.
       required:
       - command_id
@@ -1935,6 +1956,29 @@ components:
       - code
       - message
       title: ReceiptError
+      type: object
+    RegisteredAsset:
+      description: An asset's id, code and decimals. Amounts on the wire count its minor units.
+      properties:
+        id:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
+        code:
+          $comment: A registered asset's code.
+          pattern: ^[A-Z][A-Z0-9]{1,15}$
+          type: string
+        decimals:
+          $comment: From 0 to 38.
+          maximum: 38
+          minimum: 0
+          type: integer
+      required:
+      - id
+      - code
+      - decimals
+      title: RegisteredAsset
       type: object
     EventMessage:
       title: EventMessage
@@ -2017,7 +2061,7 @@ components:
           pattern: ^-?[0-9]+$
           type: string
         user_data:
-          $ref: '#/components/schemas/UserDataFields'
+          $ref: '#/components/schemas/EventUserData'
           description: Of `transfer_committed`, unless it is all zero.
         metadata:
           $comment: At most 65536 bytes, keys and decoded values together.
@@ -2050,7 +2094,7 @@ components:
           pattern: ^[0-9a-fA-F]{64}$
           type: string
         asset:
-          $ref: '#/components/schemas/AssetFields'
+          $ref: '#/components/schemas/RegisteredAsset'
           description: Of `asset_created`.
         before:
           description: 'Of `period_closed`: nothing new can take effect earlier.'
@@ -2111,6 +2155,28 @@ components:
       - period_closed
       title: EventType
       type: string
+    EventUserData:
+      description: The three numbers that a transfer's command gave.
+      properties:
+        d128:
+          $comment: From 0 to 340282366920938463463374607431768211455.
+          pattern: ^-?[0-9]+$
+          type: string
+        d64:
+          $comment: From 0 to 18446744073709551615.
+          pattern: ^-?[0-9]+$
+          type: string
+        d32:
+          $comment: From 0 to 4294967295.
+          maximum: 4294967295
+          minimum: 0
+          type: integer
+      required:
+      - d128
+      - d64
+      - d32
+      title: EventUserData
+      type: object
     BalanceMessage:
       title: BalanceMessage
       description: The balance of one account in one asset, as far as the view has read the events.

@@ -6,7 +6,7 @@ from typing import Any, Final, NamedTuple, NoReturn, Self, TypeAlias
 from kuatia_core.ids import DEFAULT_BOOK, BookId
 
 Metadata: TypeAlias = Mapping[str, bytes]
-"""Text keys to byte values."""
+"""Text keys to byte values. Text that is given as a value is stored as UTF-8."""
 
 RESERVED_KEY_PREFIX: Final = "kuatia."
 COMMAND_ID_KEY: Final = "kuatia.command_id"
@@ -57,7 +57,8 @@ def stamp(metadata: Metadata, command_id: str, step: str | None) -> Metadata:
 
 def users_metadata(metadata: Metadata) -> Metadata:
     """Without the ledger's own entries."""
-    return FrozenMetadata({key: metadata[key] for key in metadata if not key.startswith(RESERVED_KEY_PREFIX)})
+    keys = [key for key in metadata if not key.startswith(RESERVED_KEY_PREFIX)]
+    return FrozenMetadata({key: _as_bytes(metadata[key]) for key in keys})
 
 
 def as_metadata(entries: Mapping[str, bytes | str]) -> Metadata:

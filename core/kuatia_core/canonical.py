@@ -33,6 +33,8 @@ def encode_tail(book: int, user_data: UserData, metadata: Metadata) -> bytes:
     # Code point order is UTF-8 byte order.
     for key in sorted(metadata):
         name, value = key.encode(), metadata[key]
+        if isinstance(value, str):
+            value = value.encode()
         parts += (U32.pack(len(name)), name, U32.pack(len(value)), value)
     return b"".join(parts)
 

@@ -1,5 +1,6 @@
 """Identifiers. They are plain values, so they cost nothing to make, compare or hash."""
 
+from contextlib import suppress
 from typing import Any, Final, NamedTuple, TypeAlias
 
 AccountId: TypeAlias = int
@@ -45,3 +46,12 @@ class AccountSnapshotId(NamedTuple):
 
     account: AccountId
     snapshot_id: bytes
+
+
+def as_hash(transfer_id: Any) -> EnvelopeId:
+    """Receipts on the wire have it in hex. What is malformed is left as it is, for a check to name."""
+    if isinstance(transfer_id, str):
+        with suppress(ValueError):
+            return bytes.fromhex(transfer_id)
+    unchanged: EnvelopeId = transfer_id
+    return unchanged

@@ -103,16 +103,16 @@ def check_metadata(metadata: Metadata) -> None:
     check_type("metadata", metadata, Mapping)
     size = 0
     for key, value in metadata.items():
-        if not isinstance(key, str) or not isinstance(value, bytes):
-            raise InvalidCommand("metadata", "must map text to bytes")
+        if not isinstance(key, str) or not isinstance(value, bytes | str):
+            raise InvalidCommand("metadata", "must map text to bytes or text")
         if key.startswith(RESERVED_KEY_PREFIX):
             raise InvalidCommand(
                 "metadata", f"keys that start with {RESERVED_KEY_PREFIX!r} belong to the ledger"
             )
         try:
-            size += len(key.encode()) + len(value)
+            size += len(key.encode()) + len(value.encode() if isinstance(value, str) else value)
         except UnicodeEncodeError:
-            raise InvalidCommand("metadata", "a key holds a lone surrogate") from None
+            raise InvalidCommand("metadata", "a key or a value holds a lone surrogate") from None
     if size > METADATA_BYTES_MAX:
         raise InvalidCommand("metadata", f"holds {size:,} bytes; the limit is {METADATA_BYTES_MAX:,}")
 

@@ -29,11 +29,12 @@ class Rejection(LedgerError):
     def __reduce__(self) -> str | tuple[Any, ...]:
         if not self._is_rule():
             return super().__reduce__()
-        return type(self), tuple(self._attributes().values()), {"name": self.name}
+        return type(self), tuple(self._attributes().values()), self.name and {"name": self.name}
 
     def named(self, name: str | None) -> Self:
         """Itself, with the name of its account."""
-        self.name = name
+        if name is not None:
+            self.name = name
         return self
 
     def to_json(self) -> dict[str, Any]:

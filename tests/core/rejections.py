@@ -41,6 +41,11 @@ REJECTIONS = {
     "not_divisible": core.NotDivisible(),
     "refund_exceeded": core.RefundExceeded(HASH, 0),
     "transfer_refunded": core.TransferRefunded(HASH),
+    "asset_not_found": core.AssetNotFound(None, "USD"),
+    "asset_already_exists": core.AssetAlreadyExists(840, "USD"),
+    "account_not_external": core.AccountNotExternal(WIDE).named("shops:corner"),
+    "effective_in_future": core.EffectiveInFuture(1_798_000_000_001),
+    "period_closed": core.PeriodClosed(-1, 0),
     "command_id_reused": core.CommandIdReused(),
     "invalid_command": core.InvalidCommand("amount", "must be {braces} and é"),
 }

@@ -10,6 +10,7 @@ from kuatia_stream import (
     Freeze,
     PlaceHold,
     Refund,
+    Reverse,
     RunSaga,
     TransferBuilder,
     UserData,
@@ -93,3 +94,11 @@ async def test_times_do_not_fall_when_the_clock_is_set_back(ledger, database_url
         == (await ledger.get_transfer(paid.transfer_id)).timestamp
         == before
     )
+
+
+async def test_text_metadata_and_hex_ids_fit_every_command(ledger):
+    [paid] = await events_of(ledger, Commit("a", pay(5)._replace(metadata={"k": "é"})))
+    [refund] = await events_of(ledger, Refund("b", transfer_id=paid.transfer_id.hex(), metadata={"k": "é"}))
+    [reversal] = await events_of(ledger, Reverse("c", refund.transfer_id.hex()))
+
+    assert paid.metadata == refund.metadata == reversal.metadata == {"k": "é".encode()}

@@ -2,7 +2,19 @@
 
 from hashlib import sha256
 
-from kuatia_core import AdjustHold, Capture, PlaceHold, Refund, SetFloor, Sweep, Void
+from kuatia_core import (
+    AdjustHold,
+    Asset,
+    Capture,
+    ClosePeriod,
+    CreateAsset,
+    DescribeAsset,
+    PlaceHold,
+    Refund,
+    SetFloor,
+    Sweep,
+    Void,
+)
 from kuatia_core.handlers.release import Expire
 from kuatia_core.handlers.saga_parts import Binding, Undo, Verdict
 from kuatia_core.planning.requests import Request
@@ -120,6 +132,11 @@ LATER_ACTIONS = {
     "refund": Refund("refund", of="é", amount=2**100),
     "sweep": Sweep("sweep", 1, -2, 840, keep=3, max=4, book=7),
     "set_floor": SetFloor("set_floor", 1, -9),
+    "create_asset": CreateAsset("create_asset", Asset(840, "USD", 2)),
+    "describe_asset": DescribeAsset("describe_asset", "USD"),
+    "close_period": ClosePeriod("close_period", 1_798_000_000_000),
+    "named_account": CreateAccount("named_account", Account(name="a:b")),
+    "by_name": Commit("by_name", TransferBuilder().deposit("a:b", "USD", 5, -2).build(), -1),
 }
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from kuatia_core import Account, Asset, ClosePeriod, CreateAccount, CreateAsset
 from kuatia_core.planning.requests import Request
 from kuatia_stream import (
     Capture,
@@ -47,19 +48,23 @@ def test_a_released_migration_is_never_edited(name):
 def test_the_routines_change_only_together_with_the_schemas_version():
     """`init` runs them again only after a migration. So add one, and a new entry to stored_formats.json."""
     folder = files("kuatia_stream.store.postgres")
-    text = "".join((folder / name).read_text() for name in ("routines_of_holds.sql", "routines.sql"))
+    names = sorted(file.name for file in folder.iterdir() if file.name.startswith("routines"))
+    text = "".join((folder / name).read_text() for name in names)
 
     assert sha256(text.encode()).hexdigest() == STORED["routines"][str(SCHEMA_VERSION)]
 
 
-async def test_a_pending_saga_keeps_its_holds_and_refunds():
+async def test_a_pending_saga_keeps_all_that_later_commands_write():
     ledger = Ledger(InMemoryStore())
     await open_accounts(ledger)
     commands = [
         Commit("a", deposit(ALICE, 9)),
         PlaceHold("b", pay(ALICE, BOB, 5), 60),
         Capture("c", "b", 2),
-        Refund("d", of="c"),
+        Refund("d", of="c", effective_at=5, metadata={"why": b"\xff"}),
+        CreateAsset("e", Asset(840, "USD", 2)),
+        CreateAccount("f", Account(name="a:b")),
+        ClosePeriod("g", 0),
     ]
     plan = await ledger._path.context.planning.plan([*map(Request.of, commands)])
     saga = replace(finalizing_saga(), writes=plan.writes)
@@ -69,7 +74,7 @@ async def test_a_pending_saga_keeps_its_holds_and_refunds():
     )
 
     assert read.writes == plan.writes
-    assert (len(read.writes.holds), len(read.writes.refunds)) == (1, 1)
+    assert (len(read.writes.holds), len(read.writes.refunds), len(read.writes.assets)) == (1, 1, 1)
 
 
 @pytest.mark.parametrize("name", ACTIONS | LATER_ACTIONS)

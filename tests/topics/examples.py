@@ -161,6 +161,55 @@ EXAMPLES = {
         core.Sweep("c", 2, 0, 840),
         b"2",
     ),
+    "by name, and dated": (
+        commit(PAY | {"from": "a:b", "asset": "USD"}, effective_at="1970-01-01T01:00:00.0019+01:00"),
+        core.Commit("c", Transfer((Movement("a:b", 2, "USD", 2500),)), 1),
+        b"a:b",
+    ),
+    "account with only a name": (
+        message("create_account", account={"name": "a:b", "policy": "no_overdraft"}),
+        core.CreateAccount("c", core.Account(name="a:b")),
+        b"a:b",
+    ),
+    "account with an id and a name": (
+        message("create_account", account={"id": 5, "name": "a:b", "policy": "no_overdraft"}),
+        core.CreateAccount("c", core.Account(5, name="a:b")),
+        b"5",
+    ),
+    "book by names": (
+        message(
+            "create_book",
+            book={"id": 1, "name": "b", "allowed_assets": ["USD", 1], "allowed_accounts": ["a", 2]},
+        ),
+        core.CreateBook("c", core.Book(1, "b", core.BookPolicy(["USD", 1], 0, ["a", 2]))),
+        None,
+    ),
+    "dated capture": (
+        message("capture", hold="h", account="a", effective_at="1970-01-01T00:00:00Z"),
+        core.Capture("c", "h", account="a", effective_at=0),
+        b"a",
+    ),
+    "dated refund": (
+        message("refund", of="o", effective_at="1970-01-01T00:00:00Z"),
+        core.Refund("c", of="o", effective_at=0),
+        None,
+    ),
+    "dated sweep": (
+        message("sweep", external="b", asset="USD", effective_at="1970-01-01T00:00:00Z", **{"from": "a"}),
+        core.Sweep("c", "a", "b", "USD", effective_at=0),
+        b"a",
+    ),
+    "create_asset": (
+        message("create_asset", asset={"id": 840, "code": "USD", "decimals": 2}),
+        core.CreateAsset("c", core.Asset(840, "USD", 2)),
+        None,
+    ),
+    "describe_asset": (message("describe_asset", asset="USD"), core.DescribeAsset("c", "USD"), None),
+    "close_period": (
+        message("close_period", before="1970-01-02T00:00:00Z"),
+        core.ClosePeriod("c", 86_400_000),
+        None,
+    ),
     "set_floor": (message("set_floor", account="1", floor="-9000"), core.SetFloor("c", 1, -9000), b"1"),
     "saga": (
         message("saga", steps=[DEPOSIT, PAY]),

@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
 import kuatia_core as core
+from kuatia_core.moments import EARLIEST, LATEST
 from kuatia_core.transfers import deposit_movements
 from tests.core.rejections import REJECTIONS
 
@@ -28,6 +29,11 @@ assets = unsigned(32)
 money = st.integers(-(2**127), 2**127 - 1)
 hashes = st.binary(min_size=32, max_size=32)
 names = st.text(st.characters(exclude_categories=["Cc", "Cs"]), min_size=1, max_size=128)
+account_names = st.from_regex(r"[a-z0-9_.@+-]{1,4}:[A-Z0-9]{1,4}", fullmatch=True)
+codes = st.from_regex("[A-Z][A-Z0-9]{1,15}", fullmatch=True)
+account_refs, asset_refs = ids | account_names, assets | codes
+moments = st.integers(EARLIEST, LATEST)
+registered = st.builds(core.Asset, assets, codes, st.integers(0, 38))
 flags = unsigned(24).map(lambda bits: bits << 8)
 attached = {
     "book": ids,
@@ -36,8 +42,8 @@ attached = {
         st.text().filter(lambda key: not key.startswith("kuatia.")), st.binary(), max_size=3
     ),
 }
-steps = st.tuples(st.builds(core.Movement, ids, ids, assets, money)) | st.builds(
-    deposit_movements, ids, assets, st.integers(1, 2**127 - 1), ids
+steps = st.tuples(st.builds(core.Movement, account_refs, account_refs, asset_refs, money)) | st.builds(
+    deposit_movements, account_refs, asset_refs, st.integers(1, 2**127 - 1), account_refs
 )
 policies = st.builds(core.AccountPolicy.capped_overdraft, st.integers(-(2**127), 0)) | st.sampled_from(
     ["no_overdraft", "uncapped_overdraft", "system", "external"]
@@ -52,54 +58,66 @@ envelopes = st.builds(
 books = st.builds(core.Book, ids, names, st.builds(core.BookPolicy, several(assets), flags, several(ids)))
 commands = st.one_of(
     st.builds(
-        core.Commit, names, st.builds(core.Transfer, several(steps).map(lambda s: sum(s, ())), **attached)
+        core.Commit,
+        names,
+        st.builds(core.Transfer, several(steps).map(lambda s: sum(s, ())), **attached),
+        st.none() | moments,
     ),
     st.builds(core.CommitEnvelope, names, envelopes),
     st.builds(core.RunSaga, names, several(steps.map(core.Transfer)).filter(bool)),
-    st.builds(core.CreateAccount, names, st.builds(core.Account, ids, policies, flags=flags, **attached)),
+    st.builds(
+        core.CreateAccount,
+        names,
+        st.builds(core.Account, ids, policies, name=st.none() | account_names, flags=flags, **attached),
+    ),
     st.builds(core.CreateBook, names, books),
     st.builds(core.Reverse, names, hashes, st.sampled_from(core.ReverseMode)),
-    st.builds(core.Consolidate, names, ids, assets),
-    *(st.builds(kind, names, ids) for kind in (core.Freeze, core.Unfreeze, core.Close)),
+    st.builds(core.CreateAsset, names, registered),
+    st.builds(core.ClosePeriod, names, moments),
+    st.builds(core.Consolidate, names, account_refs, asset_refs),
+    *(st.builds(kind, names, account_refs) for kind in (core.Freeze, core.Unfreeze, core.Close)),
 )
 outcomes = st.builds(
-    core.Outcome,
-    names,
-    st.none() | hashes,
-    st.none() | st.sampled_from(list(REJECTIONS.values())),
-    st.booleans(),
-    st.none() | several(hashes),
-    st.none() | unsigned(127),
+    lambda fields, account, asset: core.Outcome(*fields, *account, asset),
+    st.tuples(
+        names,
+        st.none() | hashes,
+        st.none() | st.sampled_from(list(REJECTIONS.values())),
+        st.booleans(),
+        st.none() | several(hashes),
+        st.none() | unsigned(127),
+    ),
+    st.just((None, None)) | st.tuples(ids, account_names),
+    st.none() | registered,
 )
-account_event_types = st.sampled_from([kind for kind in core.EventType if kind.startswith("account")])
-of_no_hold = {"hold": st.none(), "held_deltas": st.just(()), "hold_version": st.none()}
-events = st.builds(
-    core.LedgerEvent,
-    unsigned(63),
-    unsigned(63),
+
+
+def events_of(kind, fields, **optional):
+    required = {"seq": unsigned(63), "timestamp": st.integers(0, LATEST), "type": kind, **fields}
+    return st.fixed_dictionaries(required, optional={"command_id": names, **optional}).map(
+        lambda fields: core.LedgerEvent(**fields)
+    )
+
+
+deltas = several(st.builds(core.Delta, ids, assets, money)).filter(bool)
+events = events_of(
     st.just(core.EventType.TRANSFER_COMMITTED),
-    hashes,
-    several(st.builds(core.Delta, ids, assets, money)).filter(bool),
-    st.none(),
-    st.none(),
-    **of_no_hold,
-) | st.builds(
-    core.LedgerEvent,
-    unsigned(63),
-    unsigned(63),
-    account_event_types,
-    st.none(),
-    st.just(()),
-    ids,
-    unsigned(63),
-    **of_no_hold,
+    {"transfer_id": hashes, "deltas": deltas},
+    dated_at=moments,
+    reverses=hashes,
+    refunds=hashes,
+    **attached,
+) | events_of(
+    st.sampled_from([kind for kind in core.EventType if kind.startswith("account")]),
+    {"account": ids, "version": unsigned(63)},
+    name=account_names,
+    policy=st.sampled_from(core.PolicyKind),
 )
 events |= st.builds(
-    lambda event, hold, held_deltas: event._replace(hold=hold, held_deltas=held_deltas),
-    events,
-    names,
-    several(st.builds(core.Delta, ids, assets, money)).filter(bool),
+    lambda event, hold, held: event._replace(hold=hold, held_deltas=held), events, names, deltas
 )
+events |= events_of(st.just(core.EventType.ASSET_CREATED), {"asset": registered})
+events |= events_of(st.just(core.EventType.PERIOD_CLOSED), {"closed_before": moments})
 
 awkward_text = st.text(st.sampled_from('"\\{}[]:,\0\n\x1b\ud800\udfff-0a💸'), max_size=6)
 json_values = st.recursive(

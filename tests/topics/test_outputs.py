@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 
 from kuatia_core import Delta, EventType, LedgerEvent, Outcome
+from kuatia_core.moments import to_unix_ms
 from kuatia_topics import (
     BalanceMessage,
     balance_key,
@@ -42,6 +43,7 @@ def test_events_are_spelled_and_keyed_by_their_first_account():
             {"account": "-1", "asset": 840, "amount": "-25"},
             {"account": "2", "asset": 840, "amount": "25"},
         ],
+        "effective_at": "1970-01-01T00:00:00.005Z",
     }
     assert (
         encode_event(FROZEN) == b'{"seq":42,"timestamp":6,"type":"account_frozen","account":"0","version":2}'
@@ -64,20 +66,35 @@ def test_the_fast_receipt_encoder_writes_what_the_model_does(outcome, partition,
         receipt.duplicate,
         receipt.transfer_ids and tuple(map(bytes.fromhex, receipt.transfer_ids)),
         receipt.amount,
+        receipt.account,
+        receipt.name,
+        receipt.asset and receipt.asset.to_core(),
     )
 
 
 @strategies.examples(150)
 @given(strategies.events)
 def test_the_fast_event_encoder_writes_what_the_model_does(event):
-    value = encode_event(event)
+    names = {delta.account: f"a:{delta.account}" for delta in (*event.deltas[1:], *event.held_deltas)}
+    value = encode_event(event, names)
     read = decode_event(value)
     assert read.model_dump_json().encode() == value
     transfer_id = read.transfer_id and bytes.fromhex(read.transfer_id)
     deltas = tuple((delta.account, delta.asset, delta.amount) for delta in read.deltas)
     held_deltas = tuple((delta.account, delta.asset, delta.amount) for delta in read.held_deltas)
     fields = read.seq, read.timestamp, read.type, transfer_id, deltas, read.account, read.version
-    assert LedgerEvent(*fields, read.hold, held_deltas) == event
+    assert (*fields, read.hold, held_deltas) == event[:9]
+    assert all(delta.name == names.get(delta.account) for delta in read.deltas + read.held_deltas)
+    assert (read.command_id, read.policy, read.book or 0) == (event.command_id, event.policy, event.book)
+    assert read.name == (event.name or names.get(event.account))
+    assert (read.metadata or {}, read.asset and read.asset.to_core()) == (event.metadata, event.asset)
+    assert tuple(dict(read.user_data or {}).values()) == (event.user_data if any(event.user_data) else ())
+    assert [link and bytes.fromhex(link) for link in (read.reverses, read.refunds)] == [
+        event.reverses,
+        event.refunds,
+    ]
+    times = [moment and to_unix_ms(moment) for moment in (read.effective_at, read.before)]
+    assert times == [event.transfer_id and event.effective_at, event.closed_before]
 
 
 @pytest.mark.parametrize("rejection", REJECTIONS.values(), ids=REJECTIONS)

@@ -12,13 +12,14 @@ from kuatia_core.limits import METADATA_BYTES_MAX
 from kuatia_topics import UndecodableCommand, command_codec, decode_command, encode_command
 from kuatia_topics.plain_commit import read_plain_commit
 from tests.topics.examples import DEPOSIT, DEPOSITED, PAID, PAY, WITHDRAW, commit
-from tests.topics.strategies import examples
+from tests.topics.strategies import account_names, codes, examples
 
 COMPACT, SPACED = (",", ":"), (", ", ": ")
 each_spacing = pytest.mark.parametrize("separators", [COMPACT, SPACED], ids=["compact", "spaced"])
 
 ORDINARY = [
     commit(PAY),
+    commit(PAY | {"to": "a:1", "asset": "USD"}),
     commit(DEPOSIT, WITHDRAW, book="-7"),
     commit(WITHDRAW, PAY, metadata={"a": "é, ", "b": "", "kuatia": ":"}),
 ]
@@ -37,7 +38,23 @@ EDGES = [
     2**127,
 ]
 NUMBERS = [sign * edge + step for edge in EDGES for sign in (1, -1) for step in (-1, 0)]
-TEXTS = ["", "007", "-0", "+1", "1_0", " 1", "1\n", "\u0661", "\x7f", "\x9f", "\xa0", "💸" * 128, "c" * 129]
+LABELS = ["a", "a:", "a::b", "1e3", "1.5", "1:2", "nan", "USD", "U", "A" * 16, "A" * 17, "a" * 255, "a" * 256]
+TEXTS = [
+    *LABELS,
+    "",
+    "007",
+    "-0",
+    "+1",
+    "1_0",
+    " 1",
+    "1\n",
+    "\u0661",
+    "\x7f",
+    "\x9f",
+    "\xa0",
+    "💸" * 128,
+    "c" * 129,
+]
 VALUES = [*NUMBERS, *map(str, NUMBERS), *TEXTS, "pay", "deposit", "withdraw", "movement", None, True, 1.0]
 
 
@@ -67,7 +84,8 @@ def test_what_the_client_writes_takes_the_shortcut(movements):
 
 
 ids = st.integers(-(9 * 10**18 - 1), 9 * 10**18 - 1).map(str)
-sums = {"asset": st.integers(0, 10**9 - 1), "amount": st.integers(1, 10**18 - 1).map(str)}
+accounts = ids | account_names
+sums = {"asset": st.integers(0, 10**9 - 1) | codes, "amount": st.integers(1, 10**18 - 1).map(str)}
 letters = st.characters(exclude_categories=["Cc", "Cs"], exclude_characters='"\\')
 
 
@@ -76,9 +94,9 @@ def in_order(**fields):
 
 
 movements = st.one_of(
-    in_order(kind=st.just("pay"), **{"from": ids}, to=ids, **sums),
-    in_order(kind=st.just("deposit"), to=ids, **sums, external=ids),
-    in_order(kind=st.just("withdraw"), **{"from": ids}, **sums, external=ids),
+    in_order(kind=st.just("pay"), **{"from": accounts}, to=accounts, **sums),
+    in_order(kind=st.just("deposit"), to=accounts, **sums, external=accounts),
+    in_order(kind=st.just("withdraw"), **{"from": accounts}, **sums, external=accounts),
 )
 ordinary = in_order(
     type=st.just("commit"),

@@ -1,5 +1,6 @@
 """The wire: messages, topics and keys. What is exported here is public."""
 
+from kuatia_topics.assets import RegisteredAsset
 from kuatia_topics.balances import BalanceMessage
 from kuatia_topics.command_codec import COMMAND_BYTES_MAX, UndecodableCommand, decode_command, encode_command
 from kuatia_topics.commands import CommandMessage
@@ -33,7 +34,7 @@ from kuatia_topics.commands.saga import SagaMessage
 from kuatia_topics.commands.set_floor import SetFloorMessage
 from kuatia_topics.commands.sweep import SweepMessage
 from kuatia_topics.dead_letters import DeadLetter, dead_letter, read_dead_letter
-from kuatia_topics.events import EventDelta, EventMessage, decode_event, encode_event
+from kuatia_topics.events import EventDelta, EventMessage, EventUserData, decode_event, encode_event
 from kuatia_topics.keys import answer_key, balance_key, command_key, event_key
 from kuatia_topics.receipts import ReceiptError, ReceiptMessage, decode_receipt, encode_receipt
 from kuatia_topics.topics import BATCH_BYTES_MAX, TopicDefinition, Topics
@@ -62,6 +63,7 @@ __all__ = [
     "EnvelopeFields",
     "EventDelta",
     "EventMessage",
+    "EventUserData",
     "FreezeMessage",
     "HoldMessage",
     "NewPostingFields",
@@ -71,6 +73,7 @@ __all__ = [
     "ReceiptError",
     "ReceiptMessage",
     "RefundMessage",
+    "RegisteredAsset",
     "ReverseMessage",
     "SagaMessage",
     "SetFloorMessage",

@@ -10,11 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from kuatia_core import AccountId, Delta, EventType, LedgerEvent, PolicyKind
 from kuatia_core.moments import to_rfc_3339
 from kuatia_core.planning.transfer_events import PLAIN
-from kuatia_topics.commands.assets import AssetFields
-from kuatia_topics.commands.attachments import UserDataFields
+from kuatia_topics.assets import RegisteredAsset
 from kuatia_topics.metadata import WireMetadata, write_metadata
 from kuatia_topics.references import AccountName, Time
-from kuatia_topics.values import U32, Count, Hash, Id, Money, Name, optional
+from kuatia_topics.values import U32, U64, U128, Count, Hash, Id, Money, Name, optional
 
 _NO_NAMES: Mapping[AccountId, str] = {}
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
@@ -29,6 +28,16 @@ class EventDelta(BaseModel):
     asset: U32
     amount: Money
     name: AccountName | None = optional("The account's, if it has one.")
+
+
+class EventUserData(BaseModel):
+    """The three numbers that a transfer's command gave."""
+
+    model_config = ConfigDict(frozen=True)
+
+    d128: U128
+    d64: U64
+    d32: U32
 
 
 class EventMessage(BaseModel):
@@ -57,11 +66,11 @@ class EventMessage(BaseModel):
     policy: PolicyKind | None = optional("Of the account events.")
     effective_at: Time | None = optional("Of `transfer_committed`: when it counts in the books.")
     book: Id | None = optional("Of `transfer_committed`, unless it is the default book.")
-    user_data: UserDataFields | None = optional("Of `transfer_committed`, unless it is all zero.")
+    user_data: EventUserData | None = optional("Of `transfer_committed`, unless it is all zero.")
     metadata: WireMetadata | None = optional("Of `transfer_committed`: the user's entries, if there are any.")
     reverses: Hash | None = optional("The transfer that this one reverses.")
     refunds: Hash | None = optional("The transfer that this one refunds.")
-    asset: AssetFields | None = optional("Of `asset_created`.")
+    asset: RegisteredAsset | None = optional("Of `asset_created`.")
     before: Time | None = optional("Of `period_closed`: nothing new can take effect earlier.")
 
 

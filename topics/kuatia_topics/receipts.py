@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from kuatia_core import Outcome, Rejection
-from kuatia_topics.commands.assets import AssetFields
+from kuatia_topics.assets import RegisteredAsset
 from kuatia_topics.references import AccountName
 from kuatia_topics.values import Count, Hash, Id, Name, Sum, optional
 
@@ -44,7 +44,7 @@ class ReceiptMessage(BaseModel):
     offset: Count = Field(description="The offset of the record that this receipt answers.")
     account: Id | None = optional("The id of a new account that has a name.")
     name: AccountName | None = optional("Beside `account`.")
-    asset: AssetFields | None = optional("Of `create_asset` and `describe_asset`.")
+    asset: RegisteredAsset | None = optional("Of `create_asset` and `describe_asset`.")
 
 
 def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:

@@ -8,7 +8,7 @@ from kuatia_core.canonical import encode_optional, encode_sized, encode_tail
 from kuatia_core.decoding import Reader
 from kuatia_core.errors import InvalidCommand, NotDivisible, RefundExceeded, TransferNotFound
 from kuatia_core.handlers.paying_back import foresee_original, pay_back, postings_of
-from kuatia_core.ids import DEFAULT_BOOK, EnvelopeId
+from kuatia_core.ids import DEFAULT_BOOK, EnvelopeId, as_hash
 from kuatia_core.limits import check_hash, check_integer, check_metadata, check_name
 from kuatia_core.moments import Moment
 from kuatia_core.money import Cent, MoneyRange
@@ -37,6 +37,9 @@ class Refund:
     metadata: Metadata = field(default_factory=dict, hash=False)
     effective_at: Moment | None = None
     """When it counts in the books, if not when it is recorded."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "transfer_id", as_hash(self.transfer_id))
 
 
 @register

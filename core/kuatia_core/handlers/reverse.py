@@ -8,7 +8,7 @@ from kuatia_core.decoding import Reader
 from kuatia_core.envelopes import Envelope
 from kuatia_core.errors import InvalidCommand, PostingNotReversible, TransferNotFound, TransferRefunded
 from kuatia_core.handlers.paying_back import foresee_original, made_by, pay_back, postings_of
-from kuatia_core.ids import EnvelopeId
+from kuatia_core.ids import EnvelopeId, as_hash
 from kuatia_core.limits import check_hash
 from kuatia_core.money import MoneyRange
 from kuatia_core.outcomes import Outcome
@@ -35,6 +35,9 @@ class Reverse:
     command_id: str
     transfer_id: EnvelopeId
     mode: ReverseMode = ReverseMode.EXACT
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "transfer_id", as_hash(self.transfer_id))
 
 
 @register

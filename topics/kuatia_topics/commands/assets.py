@@ -10,14 +10,11 @@ from kuatia_topics.values import U32, Decimals, Name
 
 
 class AssetFields(StrictModel):
-    """A registered asset. Amounts on the wire count its minor units."""
+    """A new asset. Its amounts count units of 10 to the minus `decimals`."""
 
     id: U32
     code: AssetCode
     decimals: Decimals
-
-    def to_core(self) -> Asset:
-        return Asset(self.id, self.code, self.decimals)
 
 
 class CreateAssetMessage(Message):
@@ -30,7 +27,7 @@ class CreateAssetMessage(Message):
     asset: AssetFields
 
     def to_core(self, money: MoneyRange) -> CreateAsset:
-        return CreateAsset(self.command_id, self.asset.to_core())
+        return CreateAsset(self.command_id, Asset(self.asset.id, self.asset.code, self.asset.decimals))
 
     @staticmethod
     def from_core(command: CreateAsset) -> Fields:
