@@ -1,11 +1,12 @@
 """The story's accounts, and its money."""
 
-from kuatia_core import Amount
+from kuatia_core import Amount, Asset
 
-USD = 840
-CUSTOMER, SHOP, BANK = 1, 2, 99
-CROWD = range(1_000, 1_200)
+DOLLAR = Asset(840, "USD", 2)
+USD = DOLLAR.code
+CUSTOMER, SHOP, BANK = "customers:ada", "shops:corner", "bank"
+CROWD = [f"crowd:{number}" for number in range(200)]
 
 
 def dollars(cents: int) -> str:
-    return f"{'-' if cents < 0 else ''}${Amount(2).format(abs(cents))}"
+    return f"{USD} {Amount(DOLLAR.decimals).format(cents)}"

@@ -102,12 +102,15 @@ async def _fund_crowd(client: LedgerClient) -> None:
     commands: list[CreateAccount | Commit] = []
     for account in CROWD:
         deposit = TransferBuilder().deposit(account, USD, _FUNDS, BANK).build()
-        commands += CreateAccount(f"open-{account}", Account(account)), Commit(f"fund-{account}", deposit)
+        commands += (
+            CreateAccount(f"open-{account}", Account(name=account)),
+            Commit(f"fund-{account}", deposit),
+        )
     async for _ in client.send_all(commands):
         pass
 
 
-def _random_payments() -> tuple[list[Commit], dict[int, int]]:
+def _random_payments() -> tuple[list[Commit], dict[str, int]]:
     """The payments, and the balances that plain arithmetic gives after them."""
     chance = random.Random(0)
     payments, balances = [], dict.fromkeys(CROWD, _FUNDS)
@@ -119,14 +122,14 @@ def _random_payments() -> tuple[list[Commit], dict[int, int]]:
     return payments, balances
 
 
-async def _balances_from_events(client: LedgerClient, last_seq: int) -> dict[int, int]:
+async def _balances_from_events(client: LedgerClient, last_seq: int) -> dict[str, int]:
     balances = dict.fromkeys(CROWD, 0)
     with suppress(TimeoutError):  # what is missing then shows in the sums
         async with asyncio.timeout(PATIENCE_S), aclosing(client.events()) as events:
             async for event in events:
                 for delta in event.deltas:
-                    if delta.account in balances:
-                        balances[delta.account] += delta.amount
+                    if delta.name in balances:
+                        balances[delta.name] += delta.amount
                 if event.seq == last_seq:
                     break
     return balances

@@ -1,9 +1,9 @@
-"""The chapters. Amounts are cents of asset 840, the US dollar."""
+"""The chapters. Amounts are in cents."""
 
 from kuatia_core import Account, AccountPolicy
 from kuatia_stream.audit import audit
 from kuatia_stream.client import LedgerClient
-from kuatia_stream.demo.cast import BANK, CUSTOMER, SHOP, USD, dollars
+from kuatia_stream.demo.cast import BANK, CUSTOMER, DOLLAR, SHOP, USD, dollars
 from kuatia_stream.demo.crash import lose_a_worker_under_load
 from kuatia_stream.demo.deployment import PATIENCE_S, Deployment, partitions_of
 from kuatia_stream.demo.narrator import Narrator
@@ -12,7 +12,7 @@ from kuatia_stream.provisioning import initialise
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_topics import ReceiptMessage
 
-_TOP_UP, _PRICE, _TOO_DEAR = 100_00, 25_00, 90_00
+_TOP_UP, _PRICE, _TOO_DEAR = 100_00, 10_50, 90_00
 
 
 async def tell_story(deployment: Deployment, narrator: Narrator) -> None:
@@ -60,19 +60,26 @@ class _Shopping:
 
     async def open_accounts(self) -> None:
         self._narrator.chapter("Accounts")
-        accounts = [Account(CUSTOMER), Account(SHOP), Account(BANK, AccountPolicy.EXTERNAL)]
-        for account in accounts:
-            await self._client.create_account(account, command_id=f"open-{account.id}")
+        await self._client.create_asset(DOLLAR, command_id="asset-usd")
         self._narrator.claim(
-            "A customer and a shop may not go below zero. A bank stands for the outside.",
-            [await self._ledger.get_account(account.id) for account in accounts] == accounts,
+            f"{USD} is registered, with {DOLLAR.decimals} decimals.",
+            await self._ledger.get_asset(USD) == DOLLAR,
+        )
+        policies = dict.fromkeys((CUSTOMER, SHOP), AccountPolicy.NO_OVERDRAFT) | {
+            BANK: AccountPolicy.EXTERNAL
+        }
+        for name, policy in policies.items():
+            await self._client.create_account(Account(name=name, policy=policy), command_id=f"open-{name}")
+        self._narrator.claim(
+            f"{CUSTOMER} and {SHOP} may not go below zero. {BANK} stands for the outside.",
+            {name: (await self._ledger.get_account(name)).policy for name in policies} == policies,
         )
         await self._client.deposit(CUSTOMER, USD, _TOP_UP, BANK, command_id="top-up-1")
-        await self._claim_balances(f"The customer deposits {dollars(_TOP_UP)}", _TOP_UP, 0)
+        await self._claim_balances(f"{CUSTOMER} deposits {dollars(_TOP_UP)}", _TOP_UP, 0)
 
     async def pay(self) -> ReceiptMessage:
         self._narrator.chapter("A payment")
-        self._narrator.say(f"order-17: the customer pays the shop {dollars(_PRICE)}.")
+        self._narrator.say(f"order-17: {CUSTOMER} pays {SHOP} {dollars(_PRICE)}.")
         receipt = await self._client.pay(CUSTOMER, SHOP, USD, _PRICE, command_id="order-17")
         self._narrator.claim(f"Committed as transfer {_short(receipt)}", receipt.status == "committed")
         await self._claim_balances("The money has moved", _TOP_UP - _PRICE, _PRICE)
@@ -90,7 +97,7 @@ class _Shopping:
 
     async def overdraw(self) -> None:
         self._narrator.chapter("An overdraft")
-        self._narrator.say(f"order-18: the customer tries to pay {dollars(_TOO_DEAR)}.")
+        self._narrator.say(f"order-18: {CUSTOMER} tries to pay {dollars(_TOO_DEAR)}.")
         error = (await self._client.pay(CUSTOMER, SHOP, USD, _TOO_DEAR, command_id="order-18")).error
         self._narrator.claim(
             "Rejected as insufficient_funds.", error is not None and error.code == "insufficient_funds"

@@ -45,6 +45,7 @@ def test_the_demo_tells_its_story_in_any_folder_whatever_the_settings():
         assert (demo.stderr.read(), demo.wait()) == ("", 0)
     for words in ("duplicate", "insufficient_funds", "kill -9", "No fault in", "claims checked"):
         assert words in story
+    assert "customers:ada pays shops:corner USD 10.50" in story
 
 
 @pytest.mark.long
