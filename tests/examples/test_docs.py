@@ -6,9 +6,10 @@ import inspect
 import re
 import sys
 
+from kuatia_core.names import suggested_id
 from kuatia_stream.client import LedgerClient
 from tests.balances_view.views import running_views
-from tests.deployment import deposit, environment_of, open_account
+from tests.deployment import environment_of, open_account
 from tests.examples.programs import PATIENCE_S, PROJECT, output_of, read_until, running
 
 
@@ -33,12 +34,13 @@ async def test_the_client_page(ledger):
         names = {"client": client}
         for snippet in snippets:
             await run_snippet(snippet, names)
-    assert await ledger.balances() == {1: 5_500, 2: 4_470, 99: -9_970}
+    expected = {"cafe:guest": 5_500, "cafe:till": 4_470, "cafe:cards": -9_970}
+    assert await ledger.balances() == {suggested_id(name): balance for name, balance in expected.items()}
 
 
 async def test_the_faust_page(ledger, tmp_path, monkeypatch):
     read_balances, agents = python_of("faust.md")
-    await ledger.run([open_account(99, "external"), open_account(1), deposit("d", 1, 7_500)])
+    await ledger.run([open_account(1)])
     (tmp_path / "agents.py").write_text(agents)
     for name, value in environment_of(ledger.settings).items():
         monkeypatch.setenv(name, value)
@@ -48,7 +50,7 @@ async def test_the_faust_page(ledger, tmp_path, monkeypatch):
         start_view(ledger.settings)
         async with running(ledger.settings, *command, cwd=tmp_path) as worker:
             await run_snippet(read_balances, names := {})
-            await read_until(worker, "welcome, account 99", "welcome, account 1")
+            await read_until(worker, "welcome, account game:player", "welcome, account 1")
             worker.terminate()
             await worker.communicate()
-    assert names["balances"][1, 840] == 7_500
+    assert names["balances"]["game:player", 840] == 7_500
