@@ -49,6 +49,7 @@ async def test_a_strict_ledger_refuses_it(ledger, command, code):
     await ledger.make_strict()
 
     assert await codes(ledger, command, command) == [code, code]
+    assert (await ledger.get_outcome("id")).error.code == code
     assert await ledger.balances(ADA) == {840: 10_000}
 
 

@@ -63,7 +63,7 @@ class Handler(Encoding[A]):
             if is_admitted:  # a strict ledger can tell apart two commands of one fingerprint
                 draft.refusals[fingerprint, draft.changes] = rejection
             outcome = Outcome(action.command_id, error=draft.with_name(rejection))
-        draft.remember(key, fingerprint, outcome, self.leaves_running)
+        draft.remember(key, fingerprint, outcome, self.leaves_running and outcome.error is None)
         return outcome
 
 
