@@ -8,11 +8,14 @@ from kuatia_core import (
     Account,
     AccountFlags,
     AccountPolicy,
+    CreateAccount,
     EventType,
     InvariantBroken,
     PolicyKind,
     decode_account,
 )
+from kuatia_core.ids import NO_ID
+from kuatia_core.planning.requests import Request
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 
@@ -45,6 +48,10 @@ def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tu
     for column, value in columns.items():
         if row[column] != value:
             yield "account_columns", f"has {column} {row[column]}, but its canonical bytes say {value}"
+    if row["is_current"] and row["name"] != account.name:
+        yield "account_name", f"is found by the name {row['name']!r}, but its bytes say {account.name!r}"
+    if account.version == 1 and row["fingerprint"] and row["fingerprint"] not in _creations(account):
+        yield "event_command", f"is not what the command {row['command_id']!r} of its event asked for"
 
     if row["event"] != (event := _event_of(account, previous, row["event"])):
         yield "account_event", f"needs the event {event}, and has {row['event'] or 'none'}"
@@ -52,8 +59,17 @@ def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tu
     if previous and previous.id == account.id:
         if previous.is_closed:
             yield "account_versions", "comes after the account was closed"
+        if previous.name != account.name:
+            yield "account_name", f"changes the name from {previous.name!r} to {account.name!r}"
         if _unchangeable(previous, event) != _unchangeable(account, event):
             yield "account_versions", f"changes more than its event {event} can"
+
+
+def _creations(account: Account) -> Iterator[bytes]:
+    """The fingerprints of the commands that could have made it."""
+    yield Request.of(CreateAccount("", account)).fingerprint
+    if account.name is not None:
+        yield Request.of(CreateAccount("", replace(account, id=NO_ID))).fingerprint
 
 
 def _event_of(account: Account, previous: Account | None, logged: str | None) -> EventType:

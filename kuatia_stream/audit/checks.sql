@@ -102,6 +102,7 @@ LEFT JOIN kuatia.holds AS h ON h.id = e.hold
 WHERE e.hold IS NOT NULL AND h.id IS NULL OR CASE
     WHEN e.type = 'transfer_committed' THEN t.number IS NULL OR e.account IS NOT NULL
     WHEN starts_with(e.type::text, 'hold_') THEN h.id IS NULL OR num_nonnulls(e.transfer, e.version, e.deltas) > 0
+    WHEN e.type IN ('asset_created', 'period_closed') THEN num_nonnulls(e.transfer, e.account, e.version, e.deltas, e.hold) > 0
     ELSE v.id IS NULL OR e.transfer IS NOT NULL OR e.hold IS NOT NULL
 END;
 

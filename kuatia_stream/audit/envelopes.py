@@ -9,6 +9,7 @@ from kuatia_core.canonical import double_sha256
 from kuatia_stream.audit.outcomes import is_reversal, lacking_outcome
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
+from kuatia_stream.audit.transfer_events import event_faults
 
 _PINS_IN_MEMORY_MAX = 20_000
 _PROGRESS_EVERY = 1_000
@@ -57,6 +58,8 @@ def _faults(row: Any, envelope: Envelope) -> Iterator[tuple[str, str]]:
             yield "hold_mismatch", "and its event do not name the same hold"
         if envelope.metadata.get(REFUNDS_KEY, b"") != (row["refunded"] or b"").hex().encode():
             yield "refund_mismatch", "and the list of refunds do not name the same original"
+    if row["seq"] is not None:
+        yield from event_faults(row, envelope)
     yield from _posting_faults(row["postings"], envelope.creates)
 
 

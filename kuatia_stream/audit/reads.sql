@@ -15,9 +15,13 @@ SELECT
     (SELECT count(*) FROM kuatia.events) AS events;
 
 -- name: account_versions
-SELECT v.id, v.version, v.policy, v.floor::numeric, v.flags, v.book, v.canonical, e.type::text AS event
+SELECT
+    v.id, v.version, v.policy, v.floor::numeric, v.flags, v.book, v.canonical, e.type::text AS event,
+    a.id IS NOT NULL AS is_current, a.name, e.command_id, o.fingerprint
 FROM kuatia.account_versions AS v
 LEFT JOIN kuatia.events AS e ON e.account = v.id AND e.version = v.version
+LEFT JOIN kuatia.accounts AS a ON a.id = v.id AND a.version = v.version
+LEFT JOIN kuatia.outcomes AS o ON o.key = e.command_id
 ORDER BY v.id, v.version;
 
 -- name: rejections
@@ -35,6 +39,11 @@ SELECT
     e.seq,
     o.keys AS outcome_keys,
     e.hold,
+    e.seq <= (SELECT last_old_seq FROM kuatia.ledger) AS is_old,
+    e.command_id,
+    e.attached,
+    extract(epoch FROM e.dated_at) * 1000 AS dated_at,
+    e.details::text,
     r.transfer_id AS refunded,
     ARRAY(
         SELECT (p.number & 65535, p.owner, p.asset, p.value::numeric)

@@ -6,9 +6,11 @@ from typing import Any
 from kuatia_stream.store.postgres import named_sql
 
 _READS = named_sql.load("kuatia_stream.audit", "reads.sql")
-_CHECKS = named_sql.load("kuatia_stream.audit", "checks.sql") | named_sql.load(
-    "kuatia_stream.audit", "payments.sql"
-)
+_CHECKS = {
+    name: query
+    for file in ("checks.sql", "payments.sql", "registers.sql")
+    for name, query in named_sql.load("kuatia_stream.audit", file).items()
+}
 _ROWS_PER_FETCH = 100  # one row can hold an envelope of half a megabyte
 
 WHOLE_LEDGER_CHECKS = tuple(_CHECKS)

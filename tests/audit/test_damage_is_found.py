@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.audit import test_damaged_payments, test_damaged_registers
+
 
 def made_by(command_id):
     """SQL for the number of a command's transfer."""
@@ -275,4 +277,7 @@ async def test_random_damage_to_an_envelope_is_a_fault_and_never_a_crash(audit_a
 def test_each_documented_kind_is_provoked_here():
     page = (Path(__file__).parents[2] / "docs" / "audit.md").read_text(encoding="utf-8")
 
-    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == {kind for _, kind in DAMAGE.values()}
+    tables = DAMAGE, test_damaged_payments.DAMAGE, test_damaged_registers.DAMAGE
+    provoked = {row[1] for table in tables for row in table.values()}
+
+    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == provoked

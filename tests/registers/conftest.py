@@ -1,6 +1,7 @@
 import pytest
 
-from kuatia_stream import Account, AccountPolicy, Asset, Ledger, TransferBuilder
+from kuatia_stream import Account, AccountPolicy, Asset, Ledger, PostgresStore, TransferBuilder
+from kuatia_stream.audit import audit
 from tests.ledger.bank import assert_sound
 from tests.stores import database_url, money_bits, store
 
@@ -18,3 +19,5 @@ async def ledger(store):
     await ledger.commit(TransferBuilder().deposit("customers:ada", "USD", 10_000, "bank").build())
     yield ledger
     await assert_sound(ledger)
+    if isinstance(store, PostgresStore):
+        assert (await audit(store)).faults == ()

@@ -9,7 +9,12 @@ CREATE TABLE kuatia.assets (
     decimals integer NOT NULL
 );
 
-ALTER TABLE kuatia.ledger ADD COLUMN is_strict boolean NOT NULL DEFAULT false;
+-- The events up to `last_old_seq` were written before this migration: their times may fall, and they may
+-- lack a `command_id`.
+ALTER TABLE kuatia.ledger
+    ADD COLUMN is_strict boolean NOT NULL DEFAULT false,
+    ADD COLUMN last_old_seq bigint NOT NULL DEFAULT 0;
+UPDATE kuatia.ledger SET last_old_seq = (SELECT last_seq FROM kuatia.event_counter);
 
 -- The named account or the asset that a receipt tells of.
 ALTER TABLE kuatia.outcomes ADD COLUMN subject json;
@@ -30,6 +35,93 @@ ALTER TABLE kuatia.events
     ADD COLUMN attached boolean NOT NULL DEFAULT true,
     ADD COLUMN dated_at timestamptz,
     ADD COLUMN details json;
+
+-- Old events get a command wherever the envelope's stamp does not tell it, so ordinary payments are not
+-- rewritten. A reversal or an envelope that was sent again under a new id has two equal outcomes. Nothing says
+-- which came first, so such an event stays without a command. A fingerprint is the first 16 bytes of the hash
+-- of a command's tag and content.
+SET LOCAL enable_nestloop = off;  -- statistics may be stale, as after a restore
+SET LOCAL work_mem = '64MB';
+
+WITH reversal AS MATERIALIZED (
+    SELECT t.number, t.id, t.envelope, decode(substr(o.key, 11), 'hex') AS original
+    FROM kuatia.outcomes AS o
+    JOIN kuatia.transfers AS t ON t.id = o.transfer_id
+    WHERE o.key >= E'\x1freversal:' AND o.key < E'\x1freversal;'
+), asker AS (
+    SELECT
+        r.number,
+        command_id,
+        o.fingerprint = substr(sha256('R'::bytea || r.original || '\x00'::bytea), 1, 16) AS wanted_exact,
+        -- Only a reversal by value is stamped with the command and the step that asked for it.
+        position(
+            'kuatia.command_id'::bytea || int4send(octet_length(command_id)) || convert_to(command_id, 'UTF8')
+                || int4send(11) || 'kuatia.step'::bytea || int4send(octet_length(step)) || convert_to(step, 'UTF8')
+            IN r.envelope
+        ) > 0 AS is_stamped
+    FROM reversal AS r
+    JOIN kuatia.outcomes AS o ON o.transfer_id = r.id,
+        split_part(o.key, E'\x1f', 1) AS command_id,
+        coalesce(nullif(split_part(o.key, E'\x1f', 2), ''), 'reversal') AS step
+    WHERE command_id <> ''
+), maker AS (
+    SELECT number, coalesce(
+        min(command_id) FILTER (WHERE is_stamped),
+        CASE WHEN count(DISTINCT command_id) FILTER (WHERE wanted_exact) = 1 THEN
+            min(command_id) FILTER (WHERE wanted_exact)
+        END
+    ) AS command_id
+    FROM asker
+    GROUP BY number
+)
+UPDATE kuatia.events AS e
+SET command_id = maker.command_id, details = format('{"reverses": "%s"}', encode(r.original, 'hex'))::json
+FROM reversal AS r
+LEFT JOIN maker USING (number)
+WHERE e.transfer = r.number;
+
+-- A raw envelope has no stamp.
+WITH unstamped AS MATERIALIZED (
+    SELECT number, id FROM kuatia.transfers WHERE position(int4send(17) || 'kuatia.command_id'::bytea IN envelope) = 0
+), maker AS (
+    SELECT t.number, min(o.key) AS command_id
+    FROM unstamped AS t
+    JOIN kuatia.outcomes AS o ON o.transfer_id = t.id
+    WHERE strpos(o.key, E'\x1f') = 0
+    GROUP BY t.number
+    HAVING count(*) = 1
+)
+UPDATE kuatia.events AS e SET command_id = maker.command_id
+FROM maker
+WHERE e.transfer = maker.number AND e.details IS NULL;
+
+-- All freezes of one account have one fingerprint, so only a sole freeze can be matched with its event.
+WITH change AS (
+    SELECT min(e.seq) AS seq, substr(sha256(CASE e.type
+        WHEN 'account_created' THEN 'A'::bytea || v.canonical
+        WHEN 'account_frozen' THEN 'F'::bytea || int8send(e.account)
+        WHEN 'account_unfrozen' THEN 'U'::bytea || int8send(e.account)
+        WHEN 'account_closed' THEN 'X'::bytea || int8send(e.account)
+    END), 1, 16) AS fingerprint
+    FROM kuatia.events AS e
+    JOIN kuatia.account_versions AS v ON v.id = e.account AND v.version = e.version
+    GROUP BY 2
+    HAVING count(*) = 1
+), maker AS (
+    SELECT fingerprint, min(key) AS command_id
+    FROM kuatia.outcomes
+    WHERE transfer_id IS NULL AND error IS NULL AND strpos(key, E'\x1f') = 0
+    GROUP BY fingerprint
+    HAVING count(*) = 1
+)
+UPDATE kuatia.events AS e SET command_id = maker.command_id
+FROM change
+JOIN maker USING (fingerprint)
+WHERE e.seq = change.seq;
+
+RESET enable_nestloop;
+RESET work_mem;
+
 CREATE UNIQUE INDEX events_once_per_register ON kuatia.events ((details::text))
 WHERE transfer IS NULL AND account IS NULL;
 
@@ -72,6 +164,15 @@ BEGIN
             OR oid = 'kuatia.balances'::regclass AND privilege_type = 'SELECT'
     LOOP
         EXECUTE format('GRANT %s ON kuatia.assets, kuatia.event_rows TO %s', granted.privilege_type, granted.role);
+    END LOOP;
+
+    -- A batch that loses the race for the log moves the time of its own transfers forward.
+    FOR granted IN
+        SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS role
+        FROM pg_class, aclexplode(relacl)
+        WHERE oid = 'kuatia.transfers'::regclass AND privilege_type = 'INSERT'
+    LOOP
+        EXECUTE format('GRANT UPDATE (committed_at) ON kuatia.transfers TO %s', granted.role);
     END LOOP;
 END
 $$;
