@@ -1,11 +1,11 @@
 """Numbers as people and spreadsheets write them. What can be read in two ways is refused."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
 from typing import Final, NamedTuple
 
 from kuatia_core import InvalidCommand
-from kuatia_stream.command_files.faults import Fault
 from kuatia_topics.values import quoted
 
 _LENGTH_MAX: Final = 200
@@ -13,6 +13,7 @@ _EXACT_DIGITS_MAX: Final = 15
 """What a spreadsheet, or a double, keeps of a number."""
 _PLAIN_SPELLINGS: Final = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '")
 _EXPONENT: Final = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?[eE][-+]?[0-9]+")
+_SCIENTIFIC: Final = re.compile(r"[-+]?[0-9][.,](?P<fraction>[0-9]{1,14})[eE](?P<power>[-+]?[0-9]{1,3})")
 _SPREADSHEET_EXPONENT: Final = re.compile(r"[0-9]([.,][0-9]+E\+|E\+|\.[0-9]+e\+)[0-9]{2,3}")
 _DECIMAL_OR_GROUPED: Final = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _NUMBER: Final = re.compile(
@@ -55,43 +56,58 @@ def read_integer(field: str, text: str) -> str:
 
 
 class AmountColumn:
-    """Reads a file's amounts into minor units.
+    """Reads a file's amounts into minor units, once it has seen them all.
 
-    With three decimals or more, `1.250` is an ordinary amount but may still be a grouped 1250. It is read
-    as a decimal, and `doubts` takes that back unless the rest of the file bears it out.
+    `1.250` may be a decimal or a grouped 1250, and only the file's other amounts can tell which.
     """
 
-    def __init__(self, decimals: int | None, usual_mark: str | None) -> None:
-        self._decimals = decimals
+    def __init__(self, usual_mark: str | None) -> None:
         self._usual_mark = usual_mark
-        self._marks_shown: set[str | None] = set()
-        self._assumed: list[tuple[int, str]] = []
+        self._marks_shown: set[str] = set()
 
-    def read(self, text: str, line: int) -> str:
-        decimals = self._decimals or 0
+    def observe(self, text: str) -> None:
+        """Note the decimal mark that an amount shows, if it shows one."""
+        if not text.isdecimal() and not _DECIMAL_OR_GROUPED.fullmatch(text):
+            with suppress(InvalidCommand):
+                if mark := _split("amount", text).decimal_mark:
+                    self._marks_shown.add(mark)
+
+    def read(self, text: str, decimals: int | None, code: str | None) -> str:
+        """`decimals` is `None` for minor units. `code` is the asset's, if the row gives it by its code."""
+        places = decimals or 0
         if text.isdecimal() and text.isascii():
-            return text + "0" * decimals
+            return text + "0" * places
         if _DECIMAL_OR_GROUPED.fullmatch(text):
-            if decimals < 3:
-                raise _ambiguous(text)
-            self._assumed.append((line, text))
-            return text[:-4].removeprefix("+") + text[-3:].ljust(decimals, "0")
-        whole, fraction, mark = _split("amount", text)
-        self._marks_shown.add(mark)
-        if fraction and self._decimals is None:
+            whole, fraction = self._settle(text.removeprefix("+"), places, code)
+        else:
+            spelled_out = None if decimals is None else _without_exponent(text, decimals)
+            whole, fraction, _ = _split("amount", spelled_out or text)
+        if fraction and decimals is None:
             raise InvalidCommand(
-                "amount", f"{quoted(text)} has decimals; give --decimals, or write whole minor units"
+                "amount",
+                f"{quoted(text)} has decimals; give --decimals or the asset's code, or write minor units",
             )
-        if fraction[decimals:].strip("0"):
-            raise InvalidCommand("amount", f"{quoted(text)} has more than {decimals} decimals")
-        return whole + fraction[:decimals].ljust(decimals, "0")
+        if fraction[places:].strip("0"):
+            whose = f", which is what {code} has" if code else ""
+            raise InvalidCommand("amount", f"{quoted(text)} has more than {places} decimals{whose}")
+        return whole + fraction[:places].ljust(places, "0")
 
-    def doubts(self) -> Iterator[Fault]:
-        """Once every amount is read: those whose mark the file does not show to be its decimal mark."""
-        marks = (self._marks_shown - {None}) or {self._usual_mark}
-        for line, text in self._assumed:
-            if marks != {text[-4]}:
-                yield Fault(line, str(_ambiguous(text)))
+    def _settle(self, text: str, places: int, code: str | None) -> tuple[str, str]:
+        """The whole part and the fraction of a number with three digits after its only mark."""
+        before, mark, after = text[:-4], text[-4], text[-3:]
+        if places >= 3:
+            if (self._marks_shown or {self._usual_mark}) == {mark}:
+                return before, after
+        elif code and len(self._marks_shown) == 1:
+            return (before, after) if mark in self._marks_shown else (before + after, "")
+        raise _ambiguous(text)
+
+
+def _without_exponent(text: str, decimals: int) -> str | None:
+    """`1.050E+01` as `10.50`. Only if its digits reach the minor unit can none have been rounded away."""
+    if (parts := _SCIENTIFIC.fullmatch(text)) and len(parts["fraction"]) - int(parts["power"]) >= decimals:
+        return format(Decimal(text.replace(",", ".")), "f")
+    return None
 
 
 def _split(field: str, text: str) -> _Number:

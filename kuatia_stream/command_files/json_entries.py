@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from json import JSONDecodeError
 from typing import Any, Final
 
-from kuatia_stream.command_files.faults import Fault
+from kuatia_stream.command_files.faults import Fault, Findings
 from kuatia_topics.strict_json import DECODER
 
 _OPENING: Final = re.compile(r'\s*(\{\s*("|\'|\}|$)|\{\s*\w+\s*:|\[\s*([\[\]{"]|$))')
@@ -18,8 +18,8 @@ def opens_json(line: str) -> bool:
     return _OPENING.match(line) is not None
 
 
-def read_json(text: str, start: int, faults: list[Fault]) -> Iterator[tuple[int, Any]]:
-    """Each command's first line and parsed fields, from `start` on. Adds to `faults` what is not JSON."""
+def read_json(text: str, start: int, findings: Findings) -> Iterator[tuple[int, Any]]:
+    """Each command's first line and parsed fields, from `start` on. Refuses what is not JSON."""
     cursor = _Cursor(text, start)
     array_line = None
     while character := cursor.skip_to_next():
@@ -31,11 +31,13 @@ def read_json(text: str, start: int, faults: list[Fault]) -> Iterator[tuple[int,
         try:
             yield line, cursor.take_value()
         except (JSONDecodeError, RecursionError) as error:
-            faults.append(_describe(error, cursor))
+            findings.refuse(_describe(error, cursor))
             if not cursor.skip_broken_value():
                 return
     if array_line is not None:
-        faults.append(Fault(array_line, "the array that opens here is never closed; is the file cut short?"))
+        findings.refuse(
+            Fault(array_line, "the array that opens here is never closed; is the file cut short?")
+        )
 
 
 class _Cursor:

@@ -1,23 +1,32 @@
 """Tells a file's format, and holds each of its commands to the rules that a worker will."""
 
+import io
+import json
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from itertools import islice
-from typing import Any, BinaryIO, Final, NamedTuple
+from typing import IO, Any, BinaryIO, Final, NamedTuple
 
-from kuatia_core import MONEY_128, Amount, InvalidCommand, MoneyRange
-from kuatia_stream.command_files.csv_entries import ACCOUNT_COLUMNS, read_csv
+from kuatia_core import MONEY_128, Command, InvalidCommand, MoneyRange
+from kuatia_stream.command_files.csv_dates import DateOrder
+from kuatia_stream.command_files.csv_entries import CsvTable
 from kuatia_stream.command_files.csv_header import COLUMNS, SEPARATORS, find_header
-from kuatia_stream.command_files.faults import CommandFileError, Fault, unreadable
+from kuatia_stream.command_files.csv_rows import ACCOUNT_COLUMNS
+from kuatia_stream.command_files.faults import Fault, Findings, unreadable
 from kuatia_stream.command_files.json_entries import opens_json, read_json
-from kuatia_stream.command_files.text import decode_text, lines
+from kuatia_stream.command_files.options import AssetLookUp, ReadOptions
+from kuatia_stream.command_files.text import numbered_lines, open_text
 from kuatia_topics import command_key, encode_command
-from kuatia_topics.command_codec import validate
+from kuatia_topics.command_codec import check_size, validate
+from kuatia_topics.unquoted import find_unquoted
 
 _TITLE_LINES_MAX: Final = 50
 # A line above the header is passed over as a title, unless it may be a command, whole or damaged.
+# After a row's kind comes a number: at once, or as the amount after two names and a code.
 _LIKE_A_COMMAND: Final = re.compile(
-    rf'"\s*:\s*["\[{{]|[{SEPARATORS}][" ]*({"|".join(ACCOUNT_COLUMNS)})[" ]*[{SEPARATORS}]\W*[0-9]',
+    rf'"\s*:\s*["\[{{]|[{SEPARATORS}][" ]*({"|".join(ACCOUNT_COLUMNS)})[" ]*[{SEPARATORS}]'
+    rf"(([^{SEPARATORS}]*[{SEPARATORS}]){{3}})?\W*[0-9]",
     re.IGNORECASE,
 )
 
@@ -37,60 +46,83 @@ def read_command_file(
     decimals: int | None = None,
     encoding: str | None = None,
     money: MoneyRange = MONEY_128,
+    timezone: tzinfo | None = None,
+    date_order: DateOrder | None = None,
+    look_up_assets: AssetLookUp | None = None,
 ) -> list[FileCommand]:
     """All of a file's commands in order, or `CommandFileError` with every line that is at fault.
 
-    `decimals` makes a CSV file's amounts major units. `encoding` is for a file that is not in Unicode.
+    Each command is checked by itself; `check_command_file` also checks them together, and has the options.
     """
-    text = decode_text(data if isinstance(data, bytes) else data.read(), encoding)
-    faults: list[Fault] = []
-    commands = []
-    entries, is_csv = _entries(text, decimals, faults)
-    for line, fields in entries:
-        try:
-            message = validate(fields)
-            command = message.to_core(money)
-            commands.append(
-                FileCommand(line, command.command_id, command_key(command), encode_command(message))
-            )
-        except InvalidCommand as error:
-            faults.append(Fault(line, str(error).removeprefix("movements[0]." if is_csv else "")))
-    if faults:
-        raise CommandFileError(faults)
+    options, findings = ReadOptions(decimals, money, timezone, date_order, look_up_assets), Findings()
+    with open_text(as_stream(data), encoding) as text:
+        commands = [command for command, _ in Reading(text, options, findings).commands()]
+    findings.raise_faults()
     return commands
 
 
-def _entries(text: str, decimals: int | None, faults: list[Fault]) -> tuple[Iterator[tuple[int, Any]], bool]:
-    """The commands' lines and unchecked fields, and whether they come from CSV."""
-    _check_decimals(decimals)
-    filled = ((number, start, line) for number, start, line in _placed_lines(text) if line.strip())
-    first_line = None
-    for number, start, line in islice(filled, _TITLE_LINES_MAX):
-        first_line = first_line or number
-        if opens_json(line):
-            if decimals is not None:
-                raise unreadable(None, "--decimals is for CSV; in JSON, amounts are always whole minor units")
-            return read_json(text, start, faults), False
-        if header := find_header(line):
-            return read_csv(text, start, header, decimals, faults), True
-        if _LIKE_A_COMMAND.search(line) and not line.lstrip().startswith(("//", "# ")):
-            faults.append(
-                Fault(number, "looks like a command, but is not JSON and has no CSV header above it")
-            )
-    if first_line is not None:
-        raise unreadable(first_line, f"found neither JSON nor a CSV header ({','.join(COLUMNS)})")
-    return iter(()), False
+def as_stream(data: bytes | BinaryIO) -> BinaryIO:
+    return io.BytesIO(data) if isinstance(data, bytes) else data
 
 
-def _placed_lines(text: str) -> Iterator[tuple[int, int, str]]:
+class Reading:
+    """One pass over a file's commands. `table` is set if the file is CSV."""
+
+    def __init__(self, text: IO[str], options: ReadOptions, findings: Findings) -> None:
+        self._options = options
+        self._findings = findings
+        self.table: CsvTable | None = None
+        self._entries = self._find_entries(text)
+
+    def commands(self) -> Iterator[tuple[FileCommand, Command]]:
+        """The valid commands, as records and as the ledger will read them."""
+        for line, fields in self._entries:
+            try:
+                message = validate(fields)
+                command = message.to_core(self._options.money)
+                if self.table is None and find_unquoted(fields):
+                    value = _as_written(fields, command.command_id)
+                else:
+                    value = encode_command(message)
+                yield FileCommand(line, command.command_id, command_key(command), value), command
+            except InvalidCommand as error:
+                self._findings.refuse(
+                    Fault(line, str(error).removeprefix("movements[0]." if self.table else ""))
+                )
+
+    def _find_entries(self, text: IO[str]) -> Iterator[tuple[int, Any]]:
+        """The commands' lines and unchecked fields."""
+        first_line = None
+        for number, start, line in islice(_filled_lines(text), _TITLE_LINES_MAX):
+            first_line = first_line or number
+            if opens_json(line):
+                self._options.check_for_json()
+                text.seek(0)
+                return read_json(text.read(), start, self._findings)
+            if header := find_header(line):
+                self.table = CsvTable(text, number, header, self._options)
+                return self.table.entries(self._findings)
+            if _LIKE_A_COMMAND.search(line) and not line.lstrip().startswith(("//", "# ")):
+                cause = "looks like a command, but is not JSON and has no CSV header above it"
+                self._findings.refuse(Fault(number, cause))
+        if first_line is not None:
+            raise unreadable(first_line, f"found neither JSON nor a CSV header ({','.join(COLUMNS)})")
+        return iter(())
+
+
+def _filled_lines(text: IO[str]) -> Iterator[tuple[int, int, str]]:
+    """The number, first character and text of each line that is not blank."""
     start = 0
-    for number, line in enumerate(lines(text), 1):
-        yield number, start, line
-        start += len(line) + 1
+    for number, line in numbered_lines(text):
+        if line.strip():
+            yield number, start, line.removesuffix("\n")
+        start += len(line)
 
 
-def _check_decimals(decimals: int | None) -> None:
-    try:
-        Amount(decimals or 0)
-    except ValueError as error:
-        raise unreadable(None, str(error)) from None
+def _as_written(fields: dict[str, Any], command_id: str) -> bytes:
+    """Encoding would put quotes around an integer that a strict ledger must see bare, to refuse it."""
+    value = json.dumps(
+        fields | {"command_id": command_id}, ensure_ascii=False, separators=(",", ":")
+    ).encode()
+    check_size(value)
+    return value

@@ -99,8 +99,8 @@ def test_a_file_with_one_fault_sends_nothing(kuatia):
     assert len(asyncio.run(read_topic(kuatia.settings, kuatia.settings.topics.commands))) == len(before)
 
 
-def test_an_empty_file_is_done_at_once(kuatia):
-    assert kuatia.send([]) == (0, "", "")
+def test_an_empty_file_is_done_at_once_with_a_warning(kuatia):
+    assert kuatia.send([]) == (0, "", "warning: the file holds no commands\n")
 
 
 def test_on_a_terminal_the_progress_bar_stays_out_of_stdout(kuatia, tmp_path):

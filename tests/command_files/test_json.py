@@ -60,7 +60,9 @@ def test_the_size_limit_is_of_the_command_as_sent_not_of_its_indentation():
     book["book"]["allowed_accounts"] = list(range(20_000))
     (command,) = read_command_file(json.dumps(book, indent=30).encode())
     assert len(decode_command(command.value).book.policy.allowed_accounts) == 20_000
-    book["book"]["allowed_accounts"] = [2**62] * 50_000
+    book["book"]["allowed_accounts"] = [str(2**62)] * 50_000
+    assert "1 MiB" in faults(json.dumps(book))[0]
+    book["book"]["allowed_accounts"] = [2**62] * 55_000
     assert "1 MiB" in faults(json.dumps(book))[0]
 
 
