@@ -35,6 +35,7 @@ class Provisioned:
     """What this call changed in topics that existed."""
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What it left as it is, each with the command that mends it."""
+    strict: bool = False
 
 
 async def initialise(
@@ -44,6 +45,7 @@ async def initialise(
     money_bits: int | None = None,
     *,
     is_in_use: bool = False,
+    strict: bool = False,
 ) -> Provisioned:
     """Create what is missing, and mend what is unsafe.
 
@@ -51,6 +53,7 @@ async def initialise(
     `None` keeps the ledger's shape, or else takes the default. More `partitions` are added for commands,
     receipts and dead letters; events and balances keep theirs, since their readers rely on where a key is.
     `is_in_use` says that the topics are a working ledger's, even though their position is gone.
+    `strict` makes the ledger strict for good: a later call without it changes nothing.
     """
     url = settings.require_database_url()
     info = await PostgresStore.migrate(url, money_bits)
@@ -81,6 +84,9 @@ async def initialise(
         # Whoever has deleted the position has chosen to start from the database as it is.
         if not position or not await store.get_marks(RECEIPTS):
             await accept_all_receipts(settings, store)
+        if strict:
+            await store.make_strict()
+        rules = await store.get_rules()
     return Provisioned(
         info.id,
         info.money_bits,
@@ -90,6 +96,7 @@ async def initialise(
         {name: shape.in_sync_min for name, shape in shapes.items()},
         tuple(alignment.mended),
         tuple(alignment.warnings),
+        rules.strict,
     )
 
 

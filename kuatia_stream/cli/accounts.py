@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import PostingStatus
+from kuatia_core import AccountRef, AssetId, AssetRef, PostingStatus
 from kuatia_core.accounts import USER_FLAGS
 from kuatia_stream.cli import json_forms, text_forms
+from kuatia_stream.cli.labels import Labels
 from kuatia_stream.cli.output import (
     format_amount,
     format_time,
@@ -22,13 +23,19 @@ from kuatia_stream.cli.parameters import (
     AsJson,
     AssetArgument,
     AssetFilter,
+    At,
     Cursor,
+    KnownAt,
     Limit,
     ShownDecimals,
+    Timezone,
 )
+from kuatia_stream.cli.times import read_cutoff
+from kuatia_stream.cli.units import check_decimals
 from kuatia_stream.cli.wiring import open_ledger, with_settings
 
 if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
     from kuatia_stream.settings import Settings
 
 
@@ -37,19 +44,36 @@ async def balance(
     settings: "Settings",
     account: AccountArgument,
     asset: AssetArgument,
+    at: At = None,
+    known_at: KnownAt = None,
+    timezone: Timezone = None,
     decimals: ShownDecimals = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print an account's balance in one asset, what is held of it, and what is available."""
+    """Print an account's balance in one asset, what is held of it, and what is available.
+
+    With --at or --known-at it prints a past balance alone.
+    """
+    cutoff = read_cutoff(at, timezone)
     async with open_ledger(settings) as ledger:
-        funds = await ledger.funds(account, asset)
+        owner, asset_id = await ledger.account_id(account), await ledger.asset_id(asset)
+        labels = await _labels(ledger, owner, asset_id, decimals)
+        if cutoff is None and known_at is None:
+            funds = await ledger.funds(owner, asset_id)
+            fields = json_forms.balance(owner, asset_id, funds, labels.names)
+            figures = text_forms.funds(funds, asset_id, labels)
+        else:
+            past = await ledger.balance(owner, asset_id, at=cutoff, known_at=known_at)
+            fields = json_forms.past_balance(owner, asset_id, past, labels.names, cutoff, known_at)
+            figures = [labels.amount(past, asset_id)]
     if as_json:
-        print_json(json_forms.balance(account, asset, funds))
-    else:
-        print_table(
-            ["account", "asset", *text_forms.FUNDS_COLUMNS],
-            [(account, asset, *text_forms.funds(funds, decimals))],
-        )
+        print_json(fields)
+        return
+    print_table(
+        ["account", "name", "asset", *text_forms.FUNDS_COLUMNS[: len(figures)]],
+        [(owner, labels.names.get(owner), labels.asset(asset_id), *figures)],
+        optional=["name"],
+    )
 
 
 @with_settings()
@@ -59,13 +83,15 @@ async def accounts(
     """List the accounts, by id."""
     async with open_ledger(settings) as ledger:
         page = await ledger.list_accounts(limit=limit, cursor=cursor)
+        floor = "floor (minor units)" if await ledger.list_assets() else "floor"
     if as_json:
-        print_json({"items": [*map(json_forms.account, page.items)], "next_cursor": page.next_cursor})
+        print_json(json_forms.page([*map(json_forms.account, page)], page.next_cursor))
         return
     print_table(
-        ["account", "policy", "floor", "state", "version"],
-        [(a.id, a.policy.kind, a.policy.floor, text_forms.state(a), a.version) for a in page.items],
+        ["account", "name", "policy", floor, "state", "version"],
+        [(a.id, a.name, a.policy.kind, a.policy.floor, text_forms.state(a), a.version) for a in page.items],
         if_empty="No accounts.",
+        optional=["name"],
     )
     print_next_cursor(page.next_cursor)
 
@@ -78,9 +104,10 @@ async def account(
     async with open_ledger(settings) as ledger:
         balances = sorted((await ledger.all_funds(account)).items())
         versions = await ledger.account_history(account)
-    current = versions[-1]
+        current = versions[-1]
+        labels = await Labels.read(ledger, [current.id], decimals)
     if as_json:
-        listed = [json_forms.balance(account, asset, funds) for asset, funds in balances]
+        listed = [json_forms.balance(current.id, asset, funds, labels.names) for asset, funds in balances]
         print_json(
             json_forms.account(current)
             | {"balances": listed, "versions": [*map(json_forms.account, versions)]}
@@ -90,8 +117,9 @@ async def account(
     print_fields(
         {
             "account": current.id,
+            "name": current.name,
             "policy": current.policy.kind,
-            "floor": None if floor is None else format_amount(floor, decimals),
+            "floor": None if floor is None else _floor(floor, [asset for asset, _ in balances], labels),
             "state": text_forms.state(current),
             "flags": int(current.flags) & USER_FLAGS or None,
             **text_forms.attachments(current),
@@ -100,7 +128,7 @@ async def account(
     say()
     print_table(
         ["asset", *text_forms.FUNDS_COLUMNS],
-        [(asset, *text_forms.funds(funds, decimals)) for asset, funds in balances],
+        [(labels.asset(asset), *text_forms.funds(funds, asset, labels)) for asset, funds in balances],
         if_empty="No balances.",
     )
     say()
@@ -126,21 +154,27 @@ async def history(
         page = await ledger.history(
             account, asset=asset, newest_first=newest_first, limit=limit, cursor=cursor
         )
+        events = await ledger.transfer_events({entry.transfer.transfer_id for entry in page})
+        labels = await _labels(ledger, account, asset, decimals)
+    entries = [(entry, events[entry.transfer.transfer_id]) for entry in page]
     if as_json:
-        print_json({"items": [*map(json_forms.history_entry, page.items)], "next_cursor": page.next_cursor})
+        print_json(json_forms.page([json_forms.history_entry(*each) for each in entries], page.next_cursor))
         return
     rows = [
         (
             format_time(entry.transfer.timestamp),
-            entry.asset,
-            format_amount(entry.amount, decimals),
-            format_amount(entry.balance, decimals),
-            text_forms.origin(entry.transfer.envelope),
+            None if event.dated_at is None else format_time(event.dated_at),
+            labels.asset(entry.asset),
+            labels.amount(entry.amount, entry.asset),
+            labels.amount(entry.balance, entry.asset),
+            text_forms.origin(event, entry.transfer.envelope),
             entry.transfer.transfer_id.hex(),
+            text_forms.details(event),
         )
-        for entry in page.items
+        for entry, event in entries
     ]
-    print_table(["time", "asset", "amount", "balance", "command", "transfer"], rows, if_empty="No transfers.")
+    columns = ["time", "effective", "asset", "amount", "balance", "command", "transfer", "details"]
+    print_table(columns, rows, if_empty="No transfers.", optional=["effective", "details"])
     print_next_cursor(page.next_cursor)
 
 
@@ -163,12 +197,18 @@ async def postings(
     """List an account's postings, oldest first."""
     async with open_ledger(settings) as ledger:
         page = await ledger.query_postings(account, asset=asset, status=status, limit=limit, cursor=cursor)
+        labels = await _labels(ledger, account, asset, decimals)
     if as_json:
-        print_json({"items": [*map(json_forms.posting, page.items)], "next_cursor": page.next_cursor})
+        print_json(
+            json_forms.page([json_forms.posting(each, labels.names) for each in page], page.next_cursor)
+        )
         return
     print_table(
         ["asset", "value", "status", "posting"],
-        [(each.asset, format_amount(each.value, decimals), each.status, each.id) for each in page.items],
+        [
+            (labels.asset(each.asset), labels.amount(each.value, each.asset), each.status, each.id)
+            for each in page
+        ],
         if_empty="No postings.",
     )
     print_next_cursor(page.next_cursor)
@@ -182,18 +222,36 @@ async def books(settings: "Settings", as_json: AsJson = False) -> None:
     """
     async with open_ledger(settings) as ledger:
         stored = await ledger.list_books()
+        labels = await Labels.read(ledger, {each for book in stored for each in book.policy.allowed_accounts})
     if as_json:
         for book in stored:
-            print_json(json_forms.book(book))
+            print_json(json_forms.book(book, labels.names))
         return
     rows = [
         (
             book.id,
             book.name,
-            " ".join(map(str, sorted(book.policy.allowed_assets))),
+            " ".join(map(labels.asset, sorted(book.policy.allowed_assets))),
             int(book.policy.allowed_flags) or None,
-            " ".join(map(str, sorted(book.policy.allowed_accounts))),
+            " ".join(map(labels.account, sorted(book.policy.allowed_accounts))),
         )
         for book in stored
     ]
     print_table(["book", "name", "assets", "flags", "accounts"], rows, if_empty="No books.")
+
+
+async def _labels(
+    ledger: "Ledger", account: AccountRef, asset: AssetRef | None, decimals: int | None
+) -> Labels:
+    labels = await Labels.read(ledger, [await ledger.account_id(account)], decimals)
+    if asset is not None:
+        check_decimals(labels.assets.get(await ledger.asset_id(asset)), decimals)
+    return labels
+
+
+def _floor(floor: int, held: list[AssetId], labels: Labels) -> str:
+    """It is one number of minor units, and so another sum in each asset."""
+    sums = [f"{labels.asset(each)} {labels.amount(floor, each)}" for each in held if each in labels.assets]
+    if floor and sums:
+        return f"{floor} minor units: {', '.join(sums)}"
+    return format_amount(floor, labels.decimals)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup, TyperOption
+from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from kuatia_stream.cli import (
     accounts,
@@ -21,6 +21,8 @@ from kuatia_stream.cli import (
     holds,
     payout_commands,
     reconcile,
+    register_commands,
+    reports,
     send,
     services,
     setup,
@@ -29,16 +31,20 @@ from kuatia_stream.cli import (
     status,
     transfers,
 )
-from kuatia_stream.cli.failures import exit_status_of
+from kuatia_stream.cli.failures import WrongUsage, exit_status_of
+from kuatia_stream.cli.rerun import typed_words
 
 _PROGRAM = "kuatia-stream"
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]")
+_OPTION = re.compile(r"--?[A-Za-z]")
+_WRITE = "Write, through Kafka"
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run": [demo.demo, stack.stack, setup.init, services.worker, services.balances_view],
-    "Write, through Kafka": [
+    _WRITE: [
         send.send,
-        single_commands.open_account,
+        register_commands.create_account,
+        register_commands.create_asset,
         single_commands.deposit,
         single_commands.pay,
         single_commands.withdraw,
@@ -50,9 +56,13 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         payout_commands.refund,
         payout_commands.sweep,
         payout_commands.set_floor,
+        register_commands.close_period,
     ],
     "Read, from PostgreSQL": [
         accounts.balance,
+        reports.statement,
+        reports.totals,
+        reports.assets,
         accounts.accounts,
         accounts.account,
         accounts.history,
@@ -60,9 +70,11 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         holds.holds,
         holds.hold,
         accounts.books,
+        transfers.transfers,
         transfers.transfer,
         transfers.receipt,
         transfers.events,
+        reports.export,
     ],
     "Operate": [
         status.status,
@@ -97,7 +109,15 @@ class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         # Account -5 looks like an option. A mistyped option is still refused, as a surplus argument.
         ctx.ignore_unknown_options = any(map(_NEGATIVE_NUMBER.match, args))
-        return super().parse_args(ctx, args)
+        plain = args[args.index("--") :] if "--" in args else []
+        rest = super().parse_args(ctx, args)
+        # Or it has filled a gap among the arguments, where it would pass for an account's name.
+        for param in self.params:
+            value = ctx.params.get(param.name) if isinstance(param, TyperArgument) else None
+            for word in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(word, str) and _OPTION.match(word) and word not in plain:
+                    raise WrongUsage(f"No such option: {word.partition('=')[0]}")
+        return rest
 
 
 def _print_version(asked: bool) -> None:
@@ -132,6 +152,9 @@ def _build_app() -> typer.Typer:
     for panel, commands in _COMMANDS.items():
         for command in commands:
             app.command(cls=_Command, rich_help_panel=panel)(command)
+    app.command("open-account", cls=_Command, rich_help_panel=_WRITE, help="The same as `create-account`.")(
+        register_commands.create_account
+    )
     return app
 
 
@@ -142,6 +165,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)
+    typed_words.set([_PROGRAM, *words])
     command = typer.main.get_command(_build_app())
 
     def run() -> None:

@@ -50,6 +50,8 @@ def exit_status_of(run: Callable[[], None]) -> int:
     except (LedgerError, LocalStackError, OSError) as error:
         for line in str(error).split("\n") if _is_wiring(error) else [str(error)]:
             _report(line)
+        for note in getattr(error, "__notes__", ()):
+            warn(note)
         return _status_for(error)
     return ExitStatus.DONE
 
@@ -81,6 +83,10 @@ def _status_for(error: Exception) -> ExitStatus:
     return ExitStatus.OUT_OF_REACH
 
 
+def without_passwords(text: str) -> str:
+    return _PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", text)
+
+
 def _report(message: str) -> None:
     # A database URL typed in the wrong place comes back in the parser's complaint.
-    warn("error: " + _PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", message))
+    warn("error: " + without_passwords(message))

@@ -4,40 +4,50 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kuatia_core import AssetId, AssetRef
 from kuatia_core.limits import EXPIRES_IN_S_MAX
+from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.parameters import (
     TIMEOUT_S,
     AsJson,
     AssetArgument,
+    IdOrName,
     Timeout,
+    Timezone,
     TypedDecimals,
     integer_within,
-    parse_id,
+    metadata_of,
+    parse_account,
 )
 from kuatia_stream.cli.sending import (
+    AmountsAsset,
     BookOption,
     CommandId,
+    EffectiveAt,
     MetadataOption,
     OptionalAmount,
     Payee,
     Payer,
+    Sending,
     TypedAmount,
     commit_of,
-    metadata_of,
-    minor_units,
-    optional_units,
-    send_one,
+    dated,
 )
+from kuatia_stream.cli.units import Units, units_beside, units_within
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
     from kuatia_stream.settings import Settings
 
 _Hold = Annotated[str, typer.Argument(metavar="HOLD", help="The command id that placed the hold.")]
 _FirstPayer = Annotated[
-    int | None,
+    IdOrName | None,
     typer.Option(
-        "--account", metavar="ACCOUNT", parser=parse_id, help="The hold's first payer, to key the command."
+        "--account",
+        metavar="ACCOUNT",
+        parser=parse_account,
+        help="The hold's first payer, to key the command.",
     ),
 ]
 _Lifetime = Annotated[
@@ -74,15 +84,16 @@ async def place_hold(
 
     The command id becomes the hold's id. For a hold with several legs, use `send`.
     """
+    units = await units_beside(settings, asset, decimals, timeout)
     movement = {
         "kind": "pay",
         "from": payer,
         "to": payee,
         "asset": asset,
-        "amount": minor_units(amount, decimals),
+        "amount": units.positive(amount),
     }
     command = commit_of(movement, book, metadata) | {"type": "hold", "expires_in_s": expires_in_s}
-    await send_one(settings, command, command_id, timeout, as_json)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -93,21 +104,27 @@ async def capture(
     amounts: _Legs = None,
     final: Annotated[bool, typer.Option("--final", help="Release the rest.")] = False,
     account: _FirstPayer = None,
+    asset: AmountsAsset = None,
     decimals: TypedDecimals = None,
     metadata: MetadataOption = None,
     command_id: CommandId = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Pay part of a hold, or all that remains of it."""
+    units = await _units_of_hold(settings, hold, asset, decimals, timeout)
     command = {
         "type": "capture",
         "hold": hold,
         "account": account,
         "final": final,
         "metadata": metadata_of(metadata),
+        **_figures(None if amount is None else units.positive(amount), amounts, units),
+        **dated(effective_at, timezone),
     }
-    await send_one(settings, command | _figures(amount, amounts, decimals), command_id, timeout, as_json)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -118,14 +135,19 @@ async def adjust_hold(
     amounts: _Legs = None,
     expires_in_s: _Lifetime = None,
     account: _FirstPayer = None,
+    asset: AmountsAsset = None,
     decimals: TypedDecimals = None,
     command_id: CommandId = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Give a hold a new total, captures included, or a new deadline."""
+    if amount is None and amounts is None and expires_in_s is None:
+        raise WrongUsage("there is nothing to change: give AMOUNT, --amounts or --expires-in")
+    units = await _units_of_hold(settings, hold, asset, decimals, timeout)
+    figures = _figures(None if amount is None else units.zero_or_more(amount), amounts, units)
     command = {"type": "adjust_hold", "hold": hold, "account": account, "expires_in_s": expires_in_s}
-    await send_one(settings, command | _figures(amount, amounts, decimals), command_id, timeout, as_json)
+    await Sending(settings, command_id, timeout, as_json, units).send(command | figures)
 
 
 @with_settings()
@@ -138,9 +160,23 @@ async def void(
     as_json: AsJson = False,
 ) -> None:
     """End a hold, and release what is left of it."""
-    await send_one(settings, {"type": "void", "hold": hold, "account": account}, command_id, timeout, as_json)
+    await Sending(settings, command_id, timeout, as_json).send(
+        {"type": "void", "hold": hold, "account": account}
+    )
 
 
-def _figures(amount: str | None, amounts: str | None, decimals: int | None) -> dict[str, Any]:
-    for_legs = None if amounts is None else [minor_units(each, decimals) for each in amounts.split(",")]
-    return {"amount": optional_units(amount, decimals), "amounts": for_legs}
+async def _units_of_hold(
+    settings: "Settings", hold: str, asset: AssetRef | None, decimals: int | None, timeout_s: float
+) -> Units:
+    async def assets_of(ledger: "Ledger") -> set[AssetId]:
+        return {leg.asset for leg in (await ledger.get_hold(hold)).transfer.movements}
+
+    return await units_within(settings, f"hold {hold}", assets_of, asset, decimals, timeout_s)
+
+
+def _figures(amount: int | None, amounts: str | None, units: Units) -> dict[str, Any]:
+    if amounts is None:
+        return {"amount": amount}
+    if amount is not None:
+        raise WrongUsage("--amounts cannot be given together with AMOUNT")
+    return {"amounts": [units.zero_or_more(each, "each of --amounts") for each in amounts.split(",")]}

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import Hold
+from kuatia_core import AccountId, Hold
 from kuatia_stream.cli import json_forms, text_forms
+from kuatia_stream.cli.labels import Labels
 from kuatia_stream.cli.output import (
-    format_amount,
     format_time,
     print_fields,
     print_json,
@@ -21,7 +21,8 @@ from kuatia_stream.cli.wiring import open_ledger, with_settings
 if TYPE_CHECKING:
     from kuatia_stream.settings import Settings
 
-_LEG_COLUMNS = ["from", "to", "asset", "placed", "captured", "remaining"]
+_LEG_COLUMNS = ["from", "from name", "to", "to name", "asset", "placed", "captured", "remaining"]
+_NAME_COLUMNS = ("from name", "to name")
 
 
 @with_settings()
@@ -36,11 +37,12 @@ async def holds(
     """List the open holds in which an account pays or is paid, oldest first."""
     async with open_ledger(settings) as ledger:
         page = await ledger.holds(account, limit=limit, cursor=cursor)
+        labels = await Labels.read(ledger, _accounts_of(page.items), decimals)
     if as_json:
-        print_json({"items": [*map(json_forms.hold, page.items)], "next_cursor": page.next_cursor})
+        print_json(json_forms.page([json_forms.hold(each, labels.names) for each in page], page.next_cursor))
         return
-    rows = [(each.id, *leg, _deadline(each)) for each in page.items for leg in _legs(each, decimals)]
-    print_table(["hold", *_LEG_COLUMNS, "expires"], rows, if_empty="No open holds.")
+    rows = [(each.id, *leg, _deadline(each)) for each in page.items for leg in _legs(each, labels)]
+    print_table(["hold", *_LEG_COLUMNS, "expires"], rows, if_empty="No open holds.", optional=_NAME_COLUMNS)
     print_next_cursor(page.next_cursor)
 
 
@@ -57,19 +59,31 @@ async def hold(
     """
     async with open_ledger(settings) as ledger:
         found = await ledger.get_hold(hold_id)
+        labels = await Labels.read(ledger, _accounts_of([found]), decimals)
     if as_json:
-        print_json(json_forms.hold(found))
+        print_json(json_forms.hold(found, labels.names))
         return
     attached = text_forms.attachments(found.transfer)
     print_fields({"hold": found.id, "status": found.status, "expires": _deadline(found), **attached})
     say()
-    print_table(_LEG_COLUMNS, _legs(found, decimals))
+    print_table(_LEG_COLUMNS, _legs(found, labels), optional=_NAME_COLUMNS)
 
 
-def _legs(hold: Hold, decimals: int | None) -> list[tuple[object, ...]]:
+def _accounts_of(holds: list[Hold]) -> set[AccountId]:
+    return {account for each in holds for leg in each.transfer.movements for account in leg[:2]}
+
+
+def _legs(hold: Hold, labels: Labels) -> list[tuple[object, ...]]:
     return [
-        (*leg[:3], *[format_amount(each, decimals) for each in (leg.amount, captured, remaining)])
-        for leg, captured, remaining in zip(
+        (
+            payer,
+            labels.names.get(payer),
+            payee,
+            labels.names.get(payee),
+            labels.asset(asset),
+            *[labels.amount(each, asset) for each in (placed, captured, remaining)],
+        )
+        for (payer, payee, asset, placed), captured, remaining in zip(
             hold.transfer.movements, hold.captured, hold.remaining, strict=True
         )
     ]

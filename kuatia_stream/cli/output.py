@@ -1,18 +1,18 @@
 """Printing. Whatever came from a user is printed as text: never as markup, never as a control sequence."""
 
+import io
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
-
-from kuatia_core import MONEY_128, Amount
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _UNLIMITED_WIDTH = 1_000_000  # a terminal may fold a long line, but nothing may cut an amount or an id
 _NUMBER_OR_BLANK = re.compile(r"[-.0-9]*")
+_NOT_PLAIN_ASCII = re.compile(r"[^ -~]")
 
 
 def printable(text: str) -> str:
@@ -35,7 +35,18 @@ def print_json(value: Any) -> None:
     print(json.dumps(value))
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str = "") -> None:
+def print_encoded_json(value: bytes) -> None:
+    """Like `print_json`, for a value that is spelled already."""
+    print(_NOT_PLAIN_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], value.decode()))
+
+
+def print_table(
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    if_empty: str = "",
+    optional: Collection[str] = (),
+) -> None:
+    """A column whose title is `optional` is left out if all of it is blank."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -46,9 +57,10 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], if_emp
             say(if_empty)
         return
     table = Table(box=None, pad_edge=False)
-    for title, *column in zip(columns, *cells, strict=True):
+    shown = [each for each in zip(columns, *cells, strict=True) if each[0] not in optional or any(each[1:])]
+    for title, *column in shown:
         table.add_column(title, justify="right" if all(map(_NUMBER_OR_BLANK.fullmatch, column)) else "left")
-    for row in cells:
+    for row in zip(*(each[1:] for each in shown), strict=True):
         table.add_row(*map(Text, row))
     console = Console(width=_UNLIMITED_WIDTH)
     with console.capture() as rendered:
@@ -85,13 +97,30 @@ def progress_bar(title: str, *, hidden: bool = False) -> Iterator[Callable[[floa
         yield lambda share: bar.update(task, completed=share)
 
 
+@contextmanager
+def streaming(title: str) -> Iterator[tuple[Callable[[str], object], Callable[[float], None]]]:
+    """For long output: a function that writes it, and that of a `progress_bar`.
+
+    A file gets UTF-8 whatever the locale. On a terminal the lines show the progress, and would tear a bar.
+    """
+    is_terminal = sys.stdout.isatty()
+    if not is_terminal and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    with progress_bar(title, hidden=is_terminal) as show_progress:
+        yield sys.stdout.write, show_progress
+
+
 def format_amount(amount: int, decimals: int | None) -> str:
-    return str(amount) if decimals is None else Amount(decimals, MONEY_128).format(amount)
+    """Of any size: a total over many accounts can be wider than the ledger's money."""
+    if not decimals:
+        return str(amount)
+    whole, fraction = divmod(abs(amount), 10**decimals)
+    return f"{'-' if amount < 0 else ''}{whole}.{fraction:0{decimals}}"
 
 
-def format_time(timestamp_ms: int) -> str:
+def format_time(timestamp_ms: int, zone: tzinfo = UTC) -> str:
     try:
-        moment = _EPOCH + timedelta(milliseconds=timestamp_ms)
+        moment = (_EPOCH + timedelta(milliseconds=timestamp_ms)).astimezone(zone)
     except OverflowError:  # a producer chooses its record's timestamp
         return str(timestamp_ms)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -2,9 +2,20 @@
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from kuatia_core import AccountRef, AssetRef
+from kuatia_core.assets import ASSET_CODE_RULE, DECIMALS_MAX, is_asset_code
+from kuatia_core.names import ACCOUNT_NAME_RULE, is_account_name
+from kuatia_stream.cli.failures import WrongUsage
+
+if TYPE_CHECKING:
+    IdOrName = AccountRef
+    IdOrCode = AssetRef
+else:  # Typer takes no union
+    IdOrName = IdOrCode = str
 
 _INTEGER = re.compile(r"-?[0-9]{1,40}")
 _HASH = re.compile(r"[0-9a-fA-F]{64}")
@@ -29,6 +40,23 @@ def integer_within(low: int, high: int) -> Callable[[str], int]:
 parse_id = integer_within(-_I64_MAX - 1, _I64_MAX)
 parse_count = integer_within(0, _I64_MAX)
 parse_u32 = integer_within(0, (1 << 32) - 1)
+parse_decimals = integer_within(0, DECIMALS_MAX)
+
+
+def parse_account(text: str) -> AccountRef:
+    if _INTEGER.fullmatch(text):
+        return parse_id(text)
+    if not is_account_name(text):
+        raise typer.BadParameter(f"{text!r} is not a whole number, nor a name of {ACCOUNT_NAME_RULE}")
+    return text
+
+
+def parse_asset(text: str) -> AssetRef:
+    if _INTEGER.fullmatch(text):
+        return parse_u32(text)
+    if not is_asset_code(text):
+        raise typer.BadParameter(f"{text!r} is not a whole number, nor a code of {ASSET_CODE_RULE}")
+    return text
 
 
 def parse_hash(text: str) -> bytes:
@@ -43,31 +71,71 @@ def _seconds(text: str) -> float:
     return float(text)
 
 
+def metadata_of(pairs: list[str] | None) -> dict[str, str]:
+    entries = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise WrongUsage(f"--metadata takes KEY=VALUE, not {pair!r}")
+        if key in entries:
+            raise WrongUsage(f"--metadata has the key {key!r} twice")
+        entries[key] = value
+    return entries
+
+
 def account_argument(metavar: str, help_text: str) -> Any:
-    return typer.Argument(metavar=metavar, parser=parse_id, help=help_text)
+    return typer.Argument(metavar=metavar, parser=parse_account, help=help_text)
 
 
-AccountArgument = Annotated[int, account_argument("ACCOUNT", "The account's id. It may be negative.")]
+AccountArgument = Annotated[IdOrName, account_argument("ACCOUNT", "The account's name or id.")]
 AssetArgument = Annotated[
-    int, typer.Argument(metavar="ASSET", parser=parse_u32, help="The asset's number, such as 840.")
+    IdOrCode,
+    typer.Argument(metavar="ASSET", parser=parse_asset, help="The asset's code or number: USD, or 840."),
 ]
 AssetFilter = Annotated[
-    int | None, typer.Option("--asset", metavar="ASSET", parser=parse_u32, help="Only this asset.")
+    IdOrCode | None, typer.Option("--asset", metavar="ASSET", parser=parse_asset, help="Only this asset.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs. Amounts are minor units.")]
 ShownDecimals = Annotated[
     int | None,
-    typer.Option("--decimals", metavar="N", parser=integer_within(0, 38), help="With 2, show 1050 as 10.50."),
+    typer.Option(
+        "--decimals",
+        metavar="N",
+        parser=parse_decimals,
+        help="For assets that are not registered: with 2, show 1050 as 10.50.",
+    ),
 ]
 TypedDecimals = Annotated[
     int | None,
     typer.Option(
         "--decimals",
         metavar="N",
-        parser=integer_within(0, 38),
+        parser=parse_decimals,
         help="Amounts are in major units with N decimals: with 2, 10.50 is 1050 and 10 is 1000.",
     ),
 ]
+Timezone = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone", metavar="ZONE", help="The zone of dates, such as Europe/Berlin. Default: UTC."
+    ),
+]
+At = Annotated[
+    str | None,
+    typer.Option(
+        "--at", metavar="TIME", help="Count what was effective by then. A date includes its whole day."
+    ),
+]
+KnownAt = Annotated[
+    int | None,
+    typer.Option(
+        "--known-at", metavar="SEQ", parser=parse_count, help="Leave out what was recorded after this event."
+    ),
+]
+From = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help="The first day or moment to include.")
+]
+To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The last day or moment to include.")]
 Limit = Annotated[
     int, typer.Option("--limit", metavar="N", parser=integer_within(1, 10_000), help="Rows on a page.")
 ]

@@ -5,36 +5,44 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kuatia_core import AssetId
 from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.parameters import (
     TIMEOUT_S,
     AccountArgument,
     AsJson,
     AssetArgument,
+    IdOrName,
     Timeout,
+    Timezone,
     TypedDecimals,
+    metadata_of,
+    parse_account,
+    parse_asset,
     parse_hash,
 )
 from kuatia_stream.cli.sending import (
+    AmountsAsset,
     BookOption,
     CommandId,
+    EffectiveAt,
     MetadataOption,
     OptionalAmount,
-    Payee,
     Payer,
+    Sending,
     TypedAmount,
     commit_of,
-    metadata_of,
-    minor_units,
-    optional_units,
-    send_one,
+    dated,
 )
+from kuatia_stream.cli.units import Units, units_beside, units_of_floor, units_within
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
     from kuatia_stream.settings import Settings
 
-_SHARE = re.compile(r"([^=:]+)([=:])(.+)")
+# A name has colons too, so a weight is what follows the last.
+_SHARE = re.compile(r"(?P<to>[^=]+)(=(?P<amount>.+)|:(?P<weight>[0-9]{1,30}))")
 
 
 @with_settings()
@@ -47,23 +55,35 @@ async def refund(
     transfer_id: Annotated[
         bytes | None, typer.Option(metavar="HASH", parser=parse_hash, help="In place of --of, its transfer.")
     ] = None,
+    asset: AmountsAsset = None,
     decimals: TypedDecimals = None,
     metadata: MetadataOption = None,
     command_id: CommandId = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Give back part of a payment, or all that remains of it."""
     if (of is None) == (transfer_id is None):
         raise WrongUsage("name the payment with either --of or --transfer-id")
+
+    async def assets_of(ledger: "Ledger") -> set[AssetId]:
+        outcome = None if of is None else await ledger.get_outcome(of)
+        if (paid := outcome.transfer_id if outcome else transfer_id) is None:
+            return set()
+        return {posting.asset for posting in (await ledger.get_transfer(paid)).envelope.creates}
+
+    units = await units_within(settings, "the payment", assets_of, asset, decimals, timeout)
     command = {
         "type": "refund",
         "of": of,
         "transfer_id": transfer_id and transfer_id.hex(),
-        "amount": optional_units(amount, decimals),
+        "amount": None if amount is None else units.positive(amount),
         "metadata": metadata_of(metadata),
+        **dated(effective_at, timezone),
     }
-    await send_one(settings, command, command_id, timeout, as_json)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -79,6 +99,8 @@ async def split(
     book: BookOption = None,
     metadata: MetadataOption = None,
     command_id: CommandId = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
@@ -86,22 +108,32 @@ async def split(
 
     Fixed amounts come off first, and the weights divide the rest.
     """
+    units = await units_beside(settings, asset, decimals, timeout)
+    total = units.positive(amount)
     movement = {
         "kind": "split",
         "from": payer,
         "asset": asset,
-        "amount": minor_units(amount, decimals),
-        "shares": [_share(text, decimals) for text in shares],
+        "amount": total,
+        "shares": _shares(shares, total, units),
     }
-    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
+    command = commit_of(movement, book, metadata) | dated(effective_at, timezone)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
 async def sweep(
     settings: "Settings",
     payer: Payer,
-    payee: Payee,
-    asset: AssetArgument,
+    route: Annotated[
+        list[str], typer.Argument(metavar="[TO] ASSET", help="The account that receives, and the asset.")
+    ],
+    external: Annotated[
+        IdOrName | None,
+        typer.Option(
+            metavar="ACCOUNT", parser=parse_account, help="In place of TO: withdraw to this account."
+        ),
+    ] = None,
     keep: Annotated[str | None, typer.Option(metavar="AMOUNT", help="Leave so much available.")] = None,
     most: Annotated[
         str | None, typer.Option("--max", metavar="AMOUNT", help="Pay no more than this.")
@@ -110,17 +142,29 @@ async def sweep(
     book: BookOption = None,
     metadata: MetadataOption = None,
     command_id: CommandId = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
-    """Pay out what an account has available.
-
-    To withdraw it, give the external account as TO.
-    """
-    route = {"type": "sweep", "from": payer, "to": payee, "asset": asset}
-    limits = {"keep": optional_units(keep, decimals), "max": optional_units(most, decimals)}
-    command = {**route, **limits, "book": book, "metadata": metadata_of(metadata)}
-    await send_one(settings, command, command_id, timeout, as_json)
+    """Pay out what an account has available, to another account or out of the ledger."""
+    if len(route) != (2 if external is None else 1):
+        raise WrongUsage("give either FROM TO ASSET, or FROM ASSET --external ACCOUNT")
+    asset = parse_asset(route[-1])
+    payee = {"to": parse_account(route[0])} if external is None else {"external": external}
+    units = await units_beside(settings, asset, decimals, timeout)
+    command = {
+        "type": "sweep",
+        "from": payer,
+        **payee,
+        "asset": asset,
+        "keep": None if keep is None else units.zero_or_more(keep, "--keep"),
+        "max": None if most is None else units.zero_or_more(most, "--max"),
+        "book": book,
+        "metadata": metadata_of(metadata),
+        **dated(effective_at, timezone),
+    }
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -128,20 +172,39 @@ async def set_floor(
     settings: "Settings",
     account: AccountArgument,
     floor: Annotated[str, typer.Argument(metavar="FLOOR", help="The lowest balance allowed: zero or less.")],
+    asset: AmountsAsset = None,
     decimals: TypedDecimals = None,
     command_id: CommandId = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Change the overdraft limit of a capped account."""
-    command = {"type": "set_floor", "account": account, "floor": minor_units(floor, decimals)}
-    await send_one(settings, command, command_id, timeout, as_json)
+    units = await units_of_floor(settings, account, asset, decimals, timeout)
+    command = {"type": "set_floor", "account": account, "floor": units.floor(floor)}
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
-def _share(text: str, decimals: int | None) -> dict[str, Any]:
-    if (match := _SHARE.fullmatch(text)) is None:
-        raise WrongUsage(f"a share is TO=AMOUNT or TO:WEIGHT, not {text!r}")
-    to, sign, figure = match.groups()
-    return (
-        {"to": to, "weight": figure} if sign == ":" else {"to": to, "amount": minor_units(figure, decimals)}
-    )
+def _shares(texts: list[str], total: int, units: Units) -> list[dict[str, Any]]:
+    shares = [_share(text, units) for text in texts]
+    fixed = sum(share.get("amount", 0) for share in shares)
+    if fixed > total:
+        raise WrongUsage(
+            f"the fixed shares come to {units.show(fixed)}, which is more than {units.show(total)}"
+        )
+    if fixed < total and not any(share.get("weight") for share in shares):
+        raise WrongUsage(
+            f"{units.show(total - fixed)} of {units.show(total)} is left over,"
+            " and no share has a weight to take it"
+        )
+    return shares
+
+
+def _share(text: str, units: Units) -> dict[str, Any]:
+    if (parts := _SHARE.fullmatch(text)) is None:
+        raise WrongUsage(
+            f"a share is TO=AMOUNT or TO:WEIGHT, with a whole number as its weight; not {text!r}"
+        )
+    to = parse_account(parts["to"])
+    if parts["amount"] is None:
+        return {"to": to, "weight": int(parts["weight"])}
+    return {"to": to, "amount": units.zero_or_more(parts["amount"], "a share")}

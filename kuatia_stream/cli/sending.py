@@ -2,33 +2,58 @@
 
 import asyncio
 import uuid
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kuatia_core import MONEY_128, Amount, AmountError
+from kuatia_core import InvalidCommand
+from kuatia_core.moments import to_rfc_3339
+from kuatia_stream.cli import rejections
 from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.output import warn
 from kuatia_stream.cli.parameters import (
+    IdOrCode,
+    IdOrName,
     account_argument,
+    metadata_of,
+    parse_account,
+    parse_asset,
     parse_id,
 )
 from kuatia_stream.cli.receipts import show_receipt
+from kuatia_stream.cli.rerun import line_to_rerun
+from kuatia_stream.cli.times import read_span, read_zone
+from kuatia_stream.cli.units import Units
 
 if TYPE_CHECKING:
     from kuatia_stream.settings import Settings
 
-Payer = Annotated[int, account_argument("FROM", "The account that pays.")]
-Payee = Annotated[int, account_argument("TO", "The account that receives.")]
+Payer = Annotated[IdOrName, account_argument("FROM", "The account that pays, by name or id.")]
+Payee = Annotated[IdOrName, account_argument("TO", "The account that receives, by name or id.")]
 TypedAmount = Annotated[
-    str, typer.Argument(metavar="AMOUNT", help="Whole minor units, unless --decimals is given.")
+    str,
+    typer.Argument(
+        metavar="AMOUNT", help="Major units beside a code or with --decimals; otherwise whole minor units."
+    ),
 ]
 OptionalAmount = Annotated[
-    str | None, typer.Argument(metavar="[AMOUNT]", help="Whole minor units, unless --decimals is given.")
+    str | None,
+    typer.Argument(
+        metavar="[AMOUNT]", help="Major units with --asset CODE or --decimals; otherwise whole minor units."
+    ),
+]
+AmountsAsset = Annotated[
+    IdOrCode | None,
+    typer.Option(
+        "--asset", metavar="CODE", parser=parse_asset, help="Amounts are in major units of this asset."
+    ),
 ]
 External = Annotated[
-    int,
-    typer.Option(metavar="ACCOUNT", parser=parse_id, help="The account that stands for the outside world."),
+    IdOrName,
+    typer.Option(
+        metavar="ACCOUNT", parser=parse_account, help="The account that stands for the outside world."
+    ),
 ]
 CommandId = Annotated[
     str | None,
@@ -43,49 +68,65 @@ BookOption = Annotated[
 MetadataOption = Annotated[
     list[str] | None, typer.Option(metavar="KEY=VALUE", help="Text to store with it. May be repeated.")
 ]
+EffectiveAt = Annotated[
+    str | None,
+    typer.Option(
+        "--effective-at",
+        metavar="TIME",
+        help="When it counts in the books. A date means the start of that day. Default: now.",
+    ),
+]
 
 
-def minor_units(text: str, decimals: int | None) -> int:
-    try:
-        return Amount(decimals or 0, MONEY_128).parse(text)
-    except AmountError as error:
-        if decimals is None and error.code == "too_many_decimals":
-            raise WrongUsage(f"{text!r} is not whole minor units: give the asset's --decimals") from None
-        raise
+@dataclass(frozen=True, slots=True)
+class Sending:
+    """How to send a command, and how to show its receipt."""
 
+    settings: "Settings"
+    command_id: str | None
+    timeout_s: float
+    as_json: bool
+    units: Units = field(default_factory=Units)
 
-def optional_units(text: str | None, decimals: int | None) -> int | None:
-    return None if text is None else minor_units(text, decimals)
+    async def send(self, command: dict[str, Any], **if_committed: object) -> None:
+        from kuatia_stream.client import LedgerClient, OutcomeUnknown
+
+        command_id = str(uuid.uuid4()) if self.command_id is None else self.command_id
+        async with LedgerClient(self.settings) as client:
+            try:
+                receipt = await client.send(command | {"command_id": command_id}, timeout=self.timeout_s)
+            except InvalidCommand as invalid:
+                raise WrongUsage(rejections.of_argument(invalid.field, invalid.reason)) from None
+            except OutcomeUnknown as unknown:
+                for line in self._how_to_ask_again(command_id):
+                    unknown.add_note(line)
+                raise
+            except asyncio.CancelledError:
+                for line in (
+                    "Interrupted: the command may still take effect.",
+                    *self._how_to_ask_again(command_id),
+                ):
+                    warn(line)
+                raise
+        fields = receipt.model_dump(mode="json", exclude_none=True)
+        show_receipt(fields, self.as_json, self.units, **if_committed)
+
+    def _how_to_ask_again(self, command_id: str) -> list[str]:
+        return [
+            "A plain rerun, without this command's id, is a new command: if this one takes effect too, it"
+            " pays again.",
+            "To learn the outcome safely, run:",
+            "  " + line_to_rerun(command_id if self.command_id is None else None),
+        ]
 
 
 def commit_of(movement: dict[str, Any], book: int | None, metadata: list[str] | None) -> dict[str, Any]:
     return {"type": "commit", "movements": [movement], "book": book, "metadata": metadata_of(metadata)}
 
 
-def metadata_of(pairs: list[str] | None) -> dict[str, str]:
-    entries = {}
-    for pair in pairs or ():
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise WrongUsage(f"--metadata takes KEY=VALUE, not {pair!r}")
-        if key in entries:
-            raise WrongUsage(f"--metadata has the key {key!r} twice")
-        entries[key] = value
-    return entries
-
-
-async def send_one(
-    settings: "Settings", command: dict[str, Any], command_id: str | None, timeout: float, as_json: bool
-) -> None:
-    from kuatia_stream.client import LedgerClient
-
-    command_id = str(uuid.uuid4()) if command_id is None else command_id
-    async with LedgerClient(settings) as client:
-        try:
-            receipt = await client.send(command | {"command_id": command_id}, timeout=timeout)
-        except asyncio.CancelledError:
-            warn(
-                f"Interrupted: the command may still take effect. To ask again, use --command-id {command_id}"
-            )
-            raise
-    show_receipt(receipt.model_dump(mode="json", exclude_none=True), as_json)
+def dated(effective_at: str | None, timezone: str | None) -> dict[str, str]:
+    """The field for `--effective-at`. Without that there is none, as a worker of an older release needs."""
+    if effective_at is None:
+        read_zone(timezone)
+        return {}
+    return {"effective_at": to_rfc_3339(read_span("--effective-at", effective_at, timezone).first)}

@@ -46,12 +46,22 @@ async def init(
             help="The width of amounts, chosen once. 64 for a new ledger.",
         ),
     ] = None,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict",
+            help="For good, refuse unregistered assets, an external account of another policy, and numbers "
+            "that JavaScript may have rounded.",
+        ),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Migrate the schema and create or mend the topics. Safe to repeat, and to run twice at once."""
     from kuatia_stream.provisioning import initialise
 
-    ready = await initialise(settings, partitions=partitions, replication=replication, money_bits=money_bits)
+    ready = await initialise(
+        settings, partitions=partitions, replication=replication, money_bits=money_bits, strict=strict
+    )
     for line in ready.warnings:
         warn(f"warning: {line}")
     if as_json:
@@ -67,5 +77,7 @@ async def init(
     for line in ready.mended:
         say(f"Mended {line}.")
     say(f"Ledger {ready.ledger_id} is ready, with {ready.money_bits}-bit money.")
+    if ready.strict:
+        say("It is strict, for good." if strict else "It stays strict: that cannot be undone.")
     if partitions is not None and ready.topics[settings.topics.commands] > partitions:
         say("Kafka cannot take partitions away, so the topics keep theirs.")

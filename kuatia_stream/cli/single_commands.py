@@ -1,32 +1,29 @@
-"""The commands that send one ledger command through Kafka, and wait for its receipt."""
+"""The commands that make one payment through Kafka, and wait for its receipt."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from kuatia_core import PolicyKind
 from kuatia_stream.cli.parameters import (
     TIMEOUT_S,
-    AccountArgument,
     AsJson,
     AssetArgument,
     Timeout,
+    Timezone,
     TypedDecimals,
-    parse_u32,
 )
 from kuatia_stream.cli.sending import (
     BookOption,
     CommandId,
+    EffectiveAt,
     External,
     MetadataOption,
     Payee,
     Payer,
+    Sending,
     TypedAmount,
     commit_of,
-    metadata_of,
-    minor_units,
-    send_one,
+    dated,
 )
+from kuatia_stream.cli.units import units_beside
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
@@ -44,18 +41,22 @@ async def pay(
     command_id: CommandId = None,
     book: BookOption = None,
     metadata: MetadataOption = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Move an amount from one account to another."""
+    units = await units_beside(settings, asset, decimals, timeout)
     movement = {
         "kind": "pay",
         "from": payer,
         "to": payee,
         "asset": asset,
-        "amount": minor_units(amount, decimals),
+        "amount": units.positive(amount),
     }
-    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
+    command = commit_of(movement, book, metadata) | dated(effective_at, timezone)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -69,18 +70,22 @@ async def deposit(
     command_id: CommandId = None,
     book: BookOption = None,
     metadata: MetadataOption = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Bring an amount into the ledger, against an external account."""
+    units = await units_beside(settings, asset, decimals, timeout)
     movement = {
         "kind": "deposit",
         "to": payee,
         "asset": asset,
-        "amount": minor_units(amount, decimals),
+        "amount": units.positive(amount),
         "external": external,
     }
-    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
+    command = commit_of(movement, book, metadata) | dated(effective_at, timezone)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 
 @with_settings()
@@ -94,53 +99,19 @@ async def withdraw(
     command_id: CommandId = None,
     book: BookOption = None,
     metadata: MetadataOption = None,
+    effective_at: EffectiveAt = None,
+    timezone: Timezone = None,
     timeout: Timeout = TIMEOUT_S,
     as_json: AsJson = False,
 ) -> None:
     """Send an amount out of the ledger, to an external account."""
+    units = await units_beside(settings, asset, decimals, timeout)
     movement = {
         "kind": "withdraw",
         "from": payer,
         "asset": asset,
-        "amount": minor_units(amount, decimals),
+        "amount": units.positive(amount),
         "external": external,
     }
-    await send_one(settings, commit_of(movement, book, metadata), command_id, timeout, as_json)
-
-
-@with_settings()
-async def open_account(
-    settings: "Settings",
-    account: AccountArgument,
-    policy: Annotated[
-        PolicyKind,
-        typer.Option(
-            "--policy",
-            metavar="POLICY",
-            help="`no_overdraft`, `capped_overdraft` (with --floor), `uncapped_overdraft`, `system`, or "
-            "`external` for the other side of deposits and withdrawals.",
-        ),
-    ] = PolicyKind.NO_OVERDRAFT,
-    floor: Annotated[
-        str | None, typer.Option(metavar="AMOUNT", help="The lowest balance allowed: zero or less.")
-    ] = None,
-    flags: Annotated[
-        int | None, typer.Option(metavar="N", parser=parse_u32, help="Your own flags, in bits 8 to 31.")
-    ] = None,
-    decimals: TypedDecimals = None,
-    command_id: CommandId = None,
-    book: BookOption = None,
-    metadata: MetadataOption = None,
-    timeout: Timeout = TIMEOUT_S,
-    as_json: AsJson = False,
-) -> None:
-    """Open an account, under an id of your choice."""
-    fields = {
-        "id": account,
-        "policy": policy,
-        "floor": None if floor is None else minor_units(floor, decimals),
-        "flags": flags,
-        "book": book,
-        "metadata": metadata_of(metadata),
-    }
-    await send_one(settings, {"type": "create_account", "account": fields}, command_id, timeout, as_json)
+    command = commit_of(movement, book, metadata) | dated(effective_at, timezone)
+    await Sending(settings, command_id, timeout, as_json, units).send(command)

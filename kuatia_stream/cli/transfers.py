@@ -2,19 +2,44 @@
 
 import asyncio
 import sys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import Delta, LedgerEvent, NotFound, PostingId
+from kuatia_core import Asset, NotFound, Outcome, PostingId
 from kuatia_stream.cli import json_forms, text_forms
-from kuatia_stream.cli.output import format_amount, format_time, print_fields, print_json, print_table, say
-from kuatia_stream.cli.parameters import AsJson, ShownDecimals, parse_count, parse_hash
+from kuatia_stream.cli.labels import Labels
+from kuatia_stream.cli.output import (
+    format_time,
+    print_encoded_json,
+    print_fields,
+    print_json,
+    print_next_cursor,
+    print_table,
+    say,
+)
+from kuatia_stream.cli.parameters import (
+    PAGE_SIZE,
+    AsJson,
+    Cursor,
+    From,
+    IdOrName,
+    Limit,
+    ShownDecimals,
+    Timezone,
+    To,
+    metadata_of,
+    parse_account,
+    parse_count,
+    parse_hash,
+)
 from kuatia_stream.cli.receipts import show_receipt
+from kuatia_stream.cli.times import read_period, read_zone
+from kuatia_stream.cli.units import Units
 from kuatia_stream.cli.wiring import open_ledger, open_store, with_settings
 
 if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
     from kuatia_stream.settings import Settings
 
 _EVENTS_PER_READ = 1_000
@@ -31,27 +56,90 @@ async def transfer(
     decimals: ShownDecimals = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show a transfer: the postings that it spent, and those that it made."""
+    """Show a transfer: its command and links, the postings that it spent, and those that it made."""
     async with open_ledger(settings) as ledger:
-        record = await ledger.get_transfer(transfer_id)
-        envelope = record.envelope
-        if as_json:
-            print_json(json_forms.transfer(record))
-            return
+        record, details = await ledger.get_transfer(transfer_id), await ledger.transfer_details(transfer_id)
+        envelope, event = record.envelope, details.event
         spent = await ledger.get_postings(envelope.consumes)
+        accounts = {
+            *(old.owner for old in spent),
+            *(each for new in envelope.creates for each in (new.owner, new.payer) if each is not None),
+            *(pinned.account for pinned in envelope.account_snapshots),
+        }
+        labels = await Labels.read(ledger, accounts, decimals)
+    if as_json:
+        print_json(json_forms.transfer(record, details, labels.names))
+        return
     print_fields(
         {
             "transfer": transfer_id.hex(),
             "time": format_time(record.timestamp),
-            **text_forms.attachments(envelope),
+            "effective": format_time(event.effective_at),
+            "command": text_forms.origin(event, envelope),
+            **text_forms.links(event),
+            "reversed by": details.reversed_by and details.reversed_by.hex(),
+            "refunded by": " ".join(refund.hex() for refund in details.refunded_by),
+            **text_forms.attachments(event),
         }
     )
     say()
-    rows = [("spent", old.owner, old.asset, format_amount(old.value, decimals), old.id) for old in spent] + [
-        ("made", new.owner, new.asset, format_amount(new.value, decimals), PostingId(transfer_id, index))
+    postings = [("spent", old.owner, old.asset, old.value, old.id) for old in spent] + [
+        ("made", new.owner, new.asset, new.value, PostingId(transfer_id, index))
         for index, new in enumerate(envelope.creates)
     ]
-    print_table(["", "owner", "asset", "value", "posting"], rows)
+    rows = [
+        (fate, owner, labels.names.get(owner), labels.asset(asset), labels.amount(value, asset), posting_id)
+        for fate, owner, asset, value, posting_id in postings
+    ]
+    print_table(["", "owner", "name", "asset", "value", "posting"], rows, optional=["name"])
+
+
+@with_settings()
+async def transfers(
+    settings: "Settings",
+    account: Annotated[
+        IdOrName | None,
+        typer.Option("--account", metavar="ACCOUNT", parser=parse_account, help="Only this account's."),
+    ] = None,
+    start: From = None,
+    end: To = None,
+    metadata: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Only those with this entry. May be repeated."),
+    ] = None,
+    timezone: Timezone = None,
+    limit: Limit = PAGE_SIZE,
+    cursor: Cursor = None,
+    decimals: ShownDecimals = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find transfers, in effective order."""
+    from kuatia_stream.ledger.names import accounts_in
+
+    (since, until), zone = read_period(start, end, timezone), read_zone(timezone)
+    entries = metadata_of(metadata) or None
+    async with open_ledger(settings) as ledger:
+        page = await ledger.find_transfers(
+            account, since=since, until=until, metadata=entries, limit=limit, cursor=cursor
+        )
+        labels = await Labels.read(ledger, accounts_in(page), decimals)
+    if as_json:
+        items = [json_forms.transfer_event(event, labels.names) for event in page]
+        print_json(json_forms.page(items, page.next_cursor))
+        return
+    rows = [
+        (
+            format_time(event.effective_at, zone),
+            event.command_id,
+            text_forms.changes(event.deltas, labels),
+            event.transfer_id and event.transfer_id.hex(),
+            text_forms.details(event),
+        )
+        for event in page
+    ]
+    columns = ["effective", "command", "changes", "transfer", "details"]
+    print_table(columns, rows, if_empty="No transfers.", optional=["details"])
+    print_next_cursor(page.next_cursor)
 
 
 @with_settings()
@@ -68,11 +156,12 @@ async def receipt(
     """
     async with open_ledger(settings) as ledger:
         outcome = await ledger.get_outcome(command_id)
-    if outcome is None:
-        raise NotFound(
-            f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
-        )
-    show_receipt(json_forms.receipt(outcome), as_json)
+        if outcome is None:
+            raise NotFound(
+                f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
+            )
+        asset = await _asset_of(ledger, outcome)
+    show_receipt(json_forms.receipt(outcome), as_json, Units(asset.decimals, asset) if asset else Units())
 
 
 @with_settings()
@@ -87,15 +176,22 @@ async def events(
 
     It is read from the database, so no worker need run.
     """
+    from kuatia_stream.ledger import Ledger
+    from kuatia_stream.ledger.names import accounts_in
     from kuatia_topics import encode_event
 
     async with open_store(settings) as store:
-        last = await store.last_event_seq()
+        ledger, last = Ledger(store), await store.last_event_seq()
         while follow or since < last:
             run, _ = await store.get_event_page(since, _EVENTS_PER_READ)
-            for event in run:
-                say(encode_event(event).decode() if as_json else _event_line(event, decimals))
-                since = event.seq
+            if run:
+                labels = await Labels.read(ledger, accounts_in(run), decimals)
+                for event in run:
+                    if as_json:
+                        print_encoded_json(encode_event(event, labels.names))
+                    else:
+                        say(text_forms.event_line(event, labels))
+                since = run[-1].seq
             sys.stdout.flush()
             if not run:
                 if not follow:
@@ -131,18 +227,9 @@ async def sagas(settings: "Settings", as_json: AsJson = False) -> None:
     print_table(columns, rows, if_empty="No pending sagas.")
 
 
-def _event_line(event: LedgerEvent, decimals: int | None) -> str:
-    def changes(deltas: Sequence[Delta]) -> str:
-        return ", ".join(
-            f"account {account} {'+' if amount > 0 else ''}{format_amount(amount, decimals)} of {asset}"
-            for account, asset, amount in deltas
-        )
-
-    about = [] if event.version is None else [f"account {event.account}, version {event.version}"]
-    if event.transfer_id is not None:
-        about += changes(event.deltas), event.transfer_id.hex()
-    if event.hold is not None:
-        about.append(
-            f"hold {event.hold}" + (f", held: {changes(event.held_deltas)}" if event.held_deltas else "")
-        )
-    return f"{event.seq:>6}  {format_time(event.timestamp)}  {event.type:18}  {'  '.join(about)}"
+async def _asset_of(ledger: "Ledger", outcome: Outcome) -> Asset | None:
+    """The registered asset that its amounts count, if it tells."""
+    counted_in = {getattr(outcome.error, "asset", None)}
+    if outcome.amount is not None and outcome.transfer_id is not None:
+        counted_in = {new.asset for new in (await ledger.get_transfer(outcome.transfer_id)).envelope.creates}
+    return next((asset for asset in await ledger.list_assets() if {asset.id} == counted_in), None)

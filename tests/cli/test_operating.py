@@ -1,6 +1,7 @@
 import asyncio
 import json
 import signal
+import subprocess
 from urllib.request import ProxyHandler, build_opener
 
 import asyncpg
@@ -51,6 +52,12 @@ def test_init_can_be_repeated_but_not_with_another_width(fresh):
     assert "128" in refused.err
 
 
+def test_init_makes_a_ledger_strict_for_good(fresh):
+    assert fresh.ok("init --partitions 1 --json").json["strict"] is False
+    assert "It is strict" in fresh.ok("init --strict").out
+    assert "It stays strict" in fresh.ok("init").out
+
+
 def test_audit_exits_with_0_when_clean_and_with_1_naming_each_fault(fresh):
     asyncio.run(PostgresStore.migrate(fresh.settings.require_database_url()))
     deposit_twice(fresh.settings)
@@ -82,6 +89,44 @@ def test_with_no_worker_sending_gives_up_with_3_and_says_how_to_go_on(fresh):
     assert "'mine' is unknown" in single.err
     assert "before line 1" in file.err
     assert "kuatia-stream worker" in fresh.ok("status").out
+
+
+def test_the_line_that_a_timeout_gives_repeats_the_very_command(fresh):
+    fresh.ok("init --partitions 1")
+    words = ["pay", "--timeout", "2", "--metadata", "note=it's $5 *", "--metadata", "raw=\x1b\n'é\\", "--"]
+    words += ["-1", "2", "840", "5"]
+
+    status, _, err = fresh("", *words)
+
+    assert (status, "pays again" in err) == (3, True)
+    [record] = asyncio.run(read_topic(fresh.settings, fresh.settings.topics.commands))
+    split = subprocess.run(["bash", "-c", f"printf '%s\\0' {err.splitlines()[-1]}"], capture_output=True)
+    assert split.stdout.decode().split("\0")[:-1] == [
+        "kuatia-stream",
+        *words[:7],
+        *["--command-id", json.loads(record.value)["command_id"]],
+        *words[7:],
+    ]
+
+
+def test_that_line_keeps_a_given_id_and_hides_a_password(fresh):
+    fresh.ok("init --partitions 1")
+    line = "pay 1 2 840 5 --timeout 0.2 --command-id mine --database-url"
+    server = fresh.settings.require_database_url().rpartition("@")[2]
+
+    _, _, err = fresh(line, f"postgresql://me:hunter2@{server}")
+
+    assert err.splitlines()[-1] == f"  kuatia-stream {line} 'postgresql://me:***@{server}'"
+
+
+def test_without_a_worker_or_a_database_a_payment_by_code_is_not_sent(fresh):
+    fresh.ok("init --partitions 1")
+
+    status, _, err = fresh("pay 1 2 USD 5 --timeout 0.5", KUATIA_DATABASE_URL="")
+
+    assert (status, "nothing was sent" in err) == (3, True)
+    sent = asyncio.run(read_topic(fresh.settings, fresh.settings.topics.commands))
+    assert {json.loads(record.value)["type"] for record in sent} <= {"describe_asset"}
 
 
 def test_ctrl_c_during_a_payment_tells_the_id_to_ask_again_with(fresh):

@@ -11,6 +11,7 @@ from kuatia_stream.store import PendingSaga
 from tests.deployment import deposit, open_account, pay
 
 LEAST_ID = -(2**63)
+FUNDS_OF_MINUS_5 = {"account": "-5", "asset": 840, "balance": "2550", "held": "0", "available": "2550"}
 HUGE = 2**62 + 1
 HOSTILE = "[bold]x[/] :smile: \x1b[2J\x9b\u202e\n"
 
@@ -38,18 +39,20 @@ def receipts(kuatia):
 
 
 def test_balance_prints_the_contracts_json(kuatia):
-    assert kuatia.ok("balance 1 840 --json").out == '{"account": "1", "asset": 840, "balance": "7450"}\n'
+    assert kuatia.ok("balance 1 840 --json").out == (
+        '{"account": "1", "asset": 840, "balance": "7450", "held": "0", "available": "7450"}\n'
+    )
 
 
 @pytest.mark.parametrize(
     "line", ["balance -5 840 --json", "balance --json -5 840", "balance --json -- -5 840"]
 )
 def test_a_negative_id_is_a_plain_argument(kuatia, line):
-    assert kuatia.ok(line).json == {"account": "-5", "asset": 840, "balance": "2550"}
+    assert kuatia.ok(line).json == FUNDS_OF_MINUS_5
 
 
 def test_decimals_change_the_table_and_never_the_json(kuatia):
-    assert kuatia.ok("balance 1 840 --decimals 2").rows[-1] == ["1", "840", "74.50"]
+    assert kuatia.ok("balance 1 840 --decimals 2").rows[-1] == ["1", "840", "74.50", "0.00", "74.50"]
     assert kuatia.ok("balance 1 840 --decimals 2 --json").json["balance"] == "7450"
 
 
@@ -80,13 +83,13 @@ def test_a_narrow_terminal_cuts_no_amount_and_no_id(kuatia, receipts):
 def test_account_shows_balances_and_every_version(kuatia):
     account = kuatia.ok("account -5 --json").json
 
-    assert account["balances"] == [{"account": "-5", "asset": 840, "balance": "2550"}]
+    assert account["balances"] == [FUNDS_OF_MINUS_5]
     assert [(version["version"], version["frozen"]) for version in account["versions"]] == [
         (1, False),
         (2, True),
     ]
     rows = kuatia.ok("account -5").rows
-    assert ["840", "2550"] in rows
+    assert ["840", "2550", "0", "2550"] in rows
     assert ["2", "frozen", account["snapshot_id"]] in rows
 
 
@@ -154,6 +157,17 @@ def test_users_text_stays_text(kuatia, receipts):
     assert shown.replace("\n", "").isprintable()
     assert kuatia.ok("transfer --json", transfer_id).out.isascii()
     assert "[/order]" in kuatia.ok("history 1").out
+    for line in (
+        "history 1",
+        "transfers",
+        "statement 1 840",
+        "statement 1 840 --csv",
+        "export --format beancount",
+    ):
+        assert kuatia.ok(line).out.replace("\n", "").isprintable(), line
+    events = kuatia.ok("events --json")
+    assert events.out.isascii()
+    assert HOSTILE in [event.get("metadata", {}).get(HOSTILE) for event in events.json_lines]
     assert kuatia.ok("books").rows[-1] == ["-7", "[red]fx", "840"]
 
 

@@ -72,7 +72,7 @@ def test_a_missing_extra_gets_one_line_that_says_what_to_install(cut_off, monkey
     "line", ["init", "balance 1 840", "audit", "events", "status", "send -", "pay 1 2 840 5", "dead-letters"]
 )
 def test_a_service_out_of_reach_exits_with_3_in_one_line(cut_off, line):
-    status, out, err = cut_off(line)
+    status, out, err = cut_off(line, stdin=b'{"type": "freeze", "command_id": "f", "account": "1"}')
 
     assert (status, out, err.count("\n")) == (3, "", 1)
     assert re.search("Kafka|PostgreSQL", err)
@@ -96,6 +96,24 @@ def test_a_process_that_cannot_reach_kafka_prints_nothing_of_the_driver(cut_off)
         ("balance 1 -840", "from 0 to 4294967295"),
         ("balance 1 840 --jsno", "--jsno"),
         ("balance -5 840 --jsno", "--jsno"),
+        ("create-account --polcy --floor -5", "No such option: --polcy"),
+        ("balance 1 usd", "a code of 2 to 16 capitals"),
+        ("balance 1 840 --at 03/04/2026", "--at takes a date such as"),
+        ("balance 1 840 --at 2026-02-30", "no real time"),
+        ("balance 1 840 --at 2026-02-03T10:00", "has no offset"),
+        ("balance 1 840 --at 2026-03-29T02:30 --timezone Europe/Berlin", "skipped or repeated"),
+        ("balance 1 840 --at 2026-10-25T02:30 --timezone Europe/Berlin", "skipped or repeated"),
+        ("balance 1 840 --timezone Europe", "--timezone takes a zone"),
+        ("statement 1 840 --from 2026-02-02 --to 2026-02-01", "is later than --to"),
+        ("statement 1 840 --json --csv", "either --json or --csv"),
+        ("export --format xml", "takes beancount"),
+        ("create-asset POINTS", "not in ISO 4217"),
+        ("create-asset XAU", "choose its --decimals"),
+        ("create-asset usd", "capitals"),
+        ("create-account ada --name eve", "--name goes beside an id"),
+        ("create-account 7 --name 1e3", "--name must be"),
+        ("sweep 1 2 840 --external 99", "give either"),
+        ("pay 1 2 840 5 --timezone Mars", "--timezone takes a zone"),
         ("transfer abc", "64 hex digits"),
         ("accounts --limit 0", "--limit"),
         ("postings 1 --status spent", "inactive"),

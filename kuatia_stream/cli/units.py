@@ -1,0 +1,143 @@
+"""Typed amounts: whether they count major or minor units, and whether that suits their asset."""
+
+from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from kuatia_core import (
+    MONEY_128,
+    AccountRef,
+    Amount,
+    AmountError,
+    Asset,
+    AssetId,
+    AssetNotFound,
+    AssetRef,
+    Rejection,
+)
+from kuatia_stream.cli.assets import look_up_assets, read_if_reachable
+from kuatia_stream.cli.failures import WrongUsage
+from kuatia_stream.cli.output import counted, format_amount, warn
+
+if TYPE_CHECKING:
+    from kuatia_stream.ledger import Ledger
+    from kuatia_stream.settings import Settings
+
+AssetsOf: TypeAlias = Callable[["Ledger"], Awaitable[Collection[AssetId]]]
+"""Reads the assets of the hold, the payment or the account that a command is about."""
+
+
+@dataclass(frozen=True, slots=True)
+class Units:
+    """How one command's amounts are typed. Without `decimals` they are minor units."""
+
+    decimals: int | None = None
+    asset: Asset | None = None
+
+    def positive(self, text: str, label: str = "the amount") -> int:
+        if (amount := self._parse(text)) <= 0:
+            raise WrongUsage(f"{label} must be positive, not {text}")
+        return amount
+
+    def zero_or_more(self, text: str, label: str = "the amount") -> int:
+        if (amount := self._parse(text)) < 0:
+            raise WrongUsage(f"{label} must be zero or more, not {text}")
+        return amount
+
+    def floor(self, text: str) -> int:
+        if (amount := self._parse(text)) > 0:
+            raise WrongUsage(f"the floor must be zero or less, not {text}")
+        return amount
+
+    def show(self, amount: int) -> str:
+        figure = format_amount(amount, self.decimals)
+        return figure if self.asset is None else f"{self.asset.code} {figure}"
+
+    def _parse(self, text: str) -> int:
+        try:
+            return Amount(self.decimals or 0, MONEY_128).parse(text)
+        except AmountError as error:
+            if error.code != "too_many_decimals":
+                raise
+            if self.decimals is None:
+                raise WrongUsage(
+                    f"{text!r} is not whole minor units: name the asset by its code, or give its --decimals"
+                ) from None
+            if self.asset is None:
+                raise
+            raise WrongUsage(f"{error}, which is what {self.asset.code} has") from None
+
+
+async def units_beside(
+    settings: "Settings", asset: AssetRef | None, decimals: int | None, timeout_s: float
+) -> Units:
+    """Major units beside a code or with `--decimals`, and otherwise minor ones."""
+    if asset is None or (isinstance(asset, int) and decimals is None):
+        return Units(decimals)
+    if registered := (await look_up_assets(settings, [asset], timeout_s)).get(asset):
+        check_decimals(registered, decimals)
+        return Units(registered.decimals, registered)
+    if isinstance(asset, str):
+        missing = AssetNotFound(None, asset)
+        missing.add_note(f"Nothing was sent. To register it: kuatia-stream create-asset {asset}")
+        raise missing
+    return Units(decimals)
+
+
+async def units_within(
+    settings: "Settings",
+    subject: str,
+    assets_of: AssetsOf,
+    asset: AssetRef | None,
+    decimals: int | None,
+    timeout_s: float,
+) -> Units:
+    """For an amount of a hold or a payment. The wire has no asset there, so only we can see a mismatch."""
+    units = await units_beside(settings, asset, decimals, timeout_s)
+    if asset is None and decimals is None:
+        return units
+    meant = asset if units.asset is None else units.asset.id
+    for found, registered in (await _visible_assets(settings, assets_of, timeout_s)).items():
+        if meant not in (None, found):
+            raise WrongUsage(f"{subject} is in {registered.code if registered else found}, not in {asset}")
+        check_decimals(registered, decimals)
+    return units
+
+
+async def units_of_floor(
+    settings: "Settings", account: AccountRef, asset: AssetRef | None, decimals: int | None, timeout_s: float
+) -> Units:
+    """A floor is one number of minor units for every asset, so other decimals make it another sum."""
+    units = await units_beside(settings, asset, decimals, timeout_s)
+    if units.decimals is None:
+        return units
+    held = await _visible_assets(settings, lambda ledger: ledger.balances(account), timeout_s)
+    others = [each for each in held.values() if each and each.decimals != units.decimals]
+    if others:
+        listed = ", ".join(f"{each.code} with {counted(each.decimals, 'decimal')}" for each in others)
+        clash = f"account {account} holds {listed}, and the floor is given with {units.decimals}"
+        if len(others) == len(held):
+            raise WrongUsage(clash)
+        warn(f"warning: {clash}: it is the same number of minor units in every asset")
+    return units
+
+
+def check_decimals(registered: Asset | None, decimals: int | None) -> None:
+    if registered is not None and decimals not in (None, registered.decimals):
+        raise WrongUsage(
+            f"--decimals {decimals} contradicts {registered.code} (asset {registered.id}),"
+            f" which has {counted(registered.decimals, 'decimal')}"
+        )
+
+
+async def _visible_assets(
+    settings: "Settings", assets_of: AssetsOf, timeout_s: float
+) -> dict[AssetId, Asset | None]:
+    async def read(ledger: "Ledger") -> dict[AssetId, Asset | None]:
+        registered = {each.id: each for each in await ledger.list_assets()}
+        with suppress(Rejection, ValueError):  # the command itself will be refused, in better words
+            return {found: registered.get(found) for found in sorted(await assets_of(ledger))}
+        return {}
+
+    return await read_if_reachable(settings, read, timeout_s) or {}
