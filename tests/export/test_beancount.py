@@ -16,10 +16,22 @@ from beancount.ops.validation import HARDCORE_VALIDATIONS
 
 from kuatia_core import UserData
 from kuatia_core.moments import to_unix_ms
-from kuatia_stream import Account, AccountPolicy, Asset, Commit, CreateAccount, Ledger, TransferBuilder
+from kuatia_stream import (
+    Account,
+    AccountPolicy,
+    Asset,
+    Commit,
+    CreateAccount,
+    Ledger,
+    PostgresStore,
+    TransferBuilder,
+)
 from kuatia_stream.export.beancount import journal
 from kuatia_stream.ledger.paging import InvalidQuery
 from tests.stores import only_in_memory
+from tests.upgrade.conftest import old_url
+
+__all__ = ["old_url"]
 
 AWKWARD_NAMES = [
     *("ada", "Ada", "ADA", "ada-2", "ada--2", "a_b", "a.b", "a-b", "a@b", "a+b", "_a", "a_", "9lives"),
@@ -295,6 +307,19 @@ async def test_memory_does_not_grow_with_the_transfers(bank):
         tracemalloc.stop()
 
     assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize("money_bits", [128])
+async def test_a_ledger_of_the_first_release_is_exported_with_its_whole_past(old_url):
+    await PostgresStore.migrate(old_url)
+    async with await PostgresStore.connect(old_url) as store:
+        ledger = Ledger(store)
+        await ledger.recover(force=True)
+
+        loaded = await exported(ledger)
+
+        with decimal.localcontext(prec=60):
+            assert loaded.balances() == await our_balances(ledger) != {}
 
 
 @only_in_memory
