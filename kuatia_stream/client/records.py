@@ -3,12 +3,11 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 
-from kuatia_core import MONEY_128, Command, CommitEnvelope, InvalidCommand, Refund, Reverse
+from kuatia_core import MONEY_128, Command, CommitEnvelope, InvalidCommand
 from kuatia_stream.kafka import OutgoingRecord
 from kuatia_topics import CommandMessage, UndecodableCommand, command_key, encode_command
 from kuatia_topics.command_codec import read_command
@@ -18,7 +17,6 @@ Sendable: TypeAlias = Command | CommandMessage | Mapping[str, Any] | bytes
 Headers: TypeAlias = list[tuple[str, bytes | None]]
 
 _TRACEPARENT = re.compile(r"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}(-[!-~]{0,200})?")
-_HASH = re.compile("[0-9a-fA-F]{64}")
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
@@ -27,8 +25,6 @@ def to_record(command: Sendable, headers: Headers) -> tuple[str, OutgoingRecord]
     if isinstance(command, bytes):
         value = command
     elif isinstance(command, Command):
-        if isinstance(command, Reverse | Refund):
-            command = _with_hash_as_bytes(command)
         value = encode_command(command)
         return command.command_id, (command_key(command), value, headers)
     else:
@@ -51,14 +47,6 @@ def trace_headers(traceparent: str | None) -> Headers:
             f"traceparent must be as W3C Trace Context has it, 00-TRACE-SPAN-FLAGS: {traceparent!r}"
         )
     return [("traceparent", traceparent.encode())]
-
-
-def _with_hash_as_bytes(command: Reverse | Refund) -> Reverse | Refund:
-    """A receipt has its transfer's id in hex."""
-    given: object = command.transfer_id
-    if isinstance(given, str) and _HASH.fullmatch(given):
-        return replace(command, transfer_id=bytes.fromhex(given))
-    return command
 
 
 def _with_id(value: bytes, command_id: str) -> bytes:
