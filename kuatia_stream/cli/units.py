@@ -16,7 +16,7 @@ from kuatia_core import (
     AssetRef,
     Rejection,
 )
-from kuatia_stream.cli.assets import look_up_assets, read_if_reachable
+from kuatia_stream.cli.assets import AssetsUnknown, look_up_assets, read_if_reachable
 from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.output import counted, format_amount, warn
 
@@ -75,7 +75,16 @@ async def units_beside(
     """Major units beside a code or with `--decimals`, and otherwise minor ones."""
     if asset is None or (isinstance(asset, int) and decimals is None):
         return Units(decimals)
-    if registered := (await look_up_assets(settings, [asset], timeout_s)).get(asset):
+    try:
+        registered = (await look_up_assets(settings, [asset], timeout_s)).get(asset)
+    except AssetsUnknown:
+        if isinstance(asset, str):
+            raise
+        warn(
+            f"--decimals {decimals} is taken on trust for {asset}: neither the database nor a worker answered"
+        )
+        return Units(decimals)
+    if registered:
         check_decimals(registered, decimals)
         return Units(registered.decimals, registered)
     if isinstance(asset, str):

@@ -129,6 +129,16 @@ def test_without_a_worker_or_a_database_a_payment_by_code_is_not_sent(fresh):
     assert {json.loads(record.value)["type"] for record in sent} <= {"describe_asset"}
 
 
+def test_without_a_worker_or_a_database_a_payment_by_number_still_waits_in_the_topic(fresh):
+    fresh.ok("init --partitions 1")
+
+    status, _, err = fresh("pay 1 2 840 5.50 --decimals 2 --timeout 1", KUATIA_DATABASE_URL="")
+
+    assert (status, "taken on trust" in err) == (3, True)
+    sent = asyncio.run(wait_until(lambda: read_topic(fresh.settings, fresh.settings.topics.commands)))
+    assert json.loads(sent[-1].value)["movements"][0]["amount"] == "550"
+
+
 def test_ctrl_c_during_a_payment_tells_the_id_to_ask_again_with(fresh):
     fresh.ok("init --partitions 1")
     with fresh.process("pay 1 2 840 5") as process:
