@@ -14,6 +14,7 @@ from kuatia_core import (
     Book,
     BookPolicy,
     Close,
+    ClosePeriod,
     CommitEnvelope,
     Consolidate,
     CreateAccount,
@@ -30,7 +31,7 @@ from kuatia_core import (
     ReverseMode,
     RunSaga,
 )
-from tests.races import payment_facts  # noqa: F401 - it adds to FACTS
+from tests.races import payment_facts, register_facts  # noqa: F401 - they add to FACTS
 from tests.races.arena import Arena
 from tests.races.commands import BANK, USD, codes, deposit, new_id, pay
 from tests.races.facts import FACTS, code_when_overtaken, fact, overtaken, remove_check
@@ -103,7 +104,7 @@ async def record_still_there(arena):
     return await spent_by_another(arena, keep_record=False)
 
 
-_OUTCOMES_END = "ids, error, running, amount)"
+_OUTCOMES_END = "ids, error, running, amount, subject)"
 _VERSIONS = "WHERE array_remove(facts.versions, 0)"
 
 
@@ -297,6 +298,14 @@ async def test_a_credit_to_the_payer_or_the_payee_forces_no_second_plan(arena):
     assert (outcome.error, arena.first.store.losses) == (None, [])
     assert [entry.balance for entry in await arena.first.history(payer)] == [100, 105, 5]
     assert [entry.balance for entry in await arena.first.history(payee)] == [7, 107]
+
+
+async def test_a_payment_at_the_closing_moment_is_not_planned_again(arena):
+    payment = replace(deposit(*await arena.accounts(0), 5), effective_at=register_facts.MIDNIGHT_MS)
+
+    outcome = await overtaken(arena, payment, ClosePeriod(new_id(), register_facts.MIDNIGHT_MS))
+
+    assert (outcome.error, arena.first.store.losses) == (None, [])
 
 
 async def assert_told(arena, command, outcome, rejection):

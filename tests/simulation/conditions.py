@@ -14,6 +14,7 @@ THEMES = (
     "duels",
     "holds",
     "refunds",
+    "periods",
 )
 
 # For steering a run.
@@ -42,6 +43,9 @@ class Conditions:
     assets: int
     commands: int
     rebalances: int
+    labelled: bool
+    """Whether commands may use names and codes."""
+    clock_falls: bool
     crash_rate: float
     fault_rate: float
     pause_rate: float
@@ -69,4 +73,6 @@ class Conditions:
             crash_rate=random.choice([0, 0.005, 0.02]),
             fault_rate=random.choice([0, 0.005, 0.02]),
             pause_rate=random.choice([0, 0.01, 0.03]),
+            labelled=random.random() < 0.4,
+            clock_falls=random.random() < 0.3,
         )

@@ -3,13 +3,16 @@
 from kuatia_core import (
     Account,
     AccountPolicy,
+    Asset,
     Book,
     Capture,
     Close,
+    ClosePeriod,
     Commit,
     CommitEnvelope,
     Consolidate,
     CreateAccount,
+    CreateAsset,
     CreateBook,
     Envelope,
     Freeze,
@@ -69,6 +72,10 @@ class Duel:
             self._commit(self._withdrawal(5)),
         ]
         return [self._open()], rivals
+
+    def doomed_saga_and_freeze(self):
+        steps = *[self._deposit(5)] * 4, self._withdrawal(50)
+        return [self._open()], [RunSaga(self._id(), steps), Freeze(self._id(), self._account)]
 
     def credits_past_the_range(self):
         most, payer = self._world.store.money.max, self._account + 1000
@@ -145,6 +152,34 @@ class Duel:
     def floor_and_first_loan(self):
         rivals = [SetFloor(self._id(), self._account, -5), self._commit(self._withdrawal(10))]
         return [self._open(AccountPolicy.capped_overdraft(-10))], rivals
+
+    def name_and_its_use(self):
+        name = f"duel:{self._account}"
+        credit = TransferBuilder().deposit(name, _ASSET, 10, BANK).build()
+        return [], [CreateAccount(self._id(), Account(name=name)), self._commit(credit)]
+
+    def two_accounts_of_one_name(self):
+        ids = self._account, self._account + 1000
+        return [], [CreateAccount(self._id(), Account(id, name=f"duel:{self._account}")) for id in ids]
+
+    def code_and_its_use(self):
+        asset = Asset(self._account, f"D{self._account}", 2)
+        return [self._open()], [CreateAsset(self._id(), asset), self._commit(self._deposit(10, asset.code))]
+
+    def two_assets_of_one_code(self):
+        ids = self._account, self._account + 1000
+        return [], [CreateAsset(self._id(), Asset(id, f"D{self._account}", 2)) for id in ids]
+
+    def closing_and_late_payment(self):
+        now = self._world.last_recorded
+        late = Commit(self._id(), self._deposit(10), now - self._world.random.choice([0, 1, 1]))
+        return [self._open()], [ClosePeriod(self._id(), now), late]
+
+    def two_closings(self):
+        now = self._world.last_recorded
+        return [self._open()], [
+            ClosePeriod(self._id(), now - self._world.random.choice([0, 1])) for _ in range(2)
+        ]
 
     def _hold(self, amount, expires_in_s=None):
         return PlaceHold(self._id(), self._withdrawal(amount), expires_in_s)

@@ -150,7 +150,8 @@ class Grounds:
         return self._replica.accounts[self._command.account].flags & CLOSED
 
     def account_already_exists(self, error):
-        return self._command.account.id in self._replica.accounts
+        account = self._command.account
+        return account.id in self._replica.accounts or account.name in self._replica.names
 
     def account_not_empty(self, error):
         return isinstance(self._command, Close) and self._replica.held_by(self._command.account)

@@ -10,7 +10,7 @@ from tests.simulation.violation import require
 async def check_promises(world):
     order = SerialOrder(world)
     stored, decided = await audit(world.store), order.replica
-    for table in ("transfers", "accounts", "books", "held"):
+    for table in ("transfers", "accounts", "books", "held", "assets", "closings"):
         same = getattr(stored, table) == getattr(decided, table)
         require(same, "effects", "the store differs from the committed commands in its", table)
     outcomes = await world.store.get_outcomes(order.outcomes)
@@ -45,10 +45,11 @@ def _check_receipts(world, order):
             )
             world.figures["rejected: command_id_reused"] += 1
             continue
-        stored = order.outcomes[_last_key(command)]
+        stored = order.outcomes[_last_key(command, order)]
         same = (receipt.transfer_id, receipt.transfer_ids, error) == stored[
             2:5
         ] and receipt.amount == stored.amount
+        same &= receipt[-3:] == stored.answer(command.command_id, duplicate=True)[-3:]
         require(same, "receipts", "two outcomes for one command:", receipt, stored)
         if receipt.duplicate:
             world.figures["duplicate receipts"] += 1
@@ -67,10 +68,12 @@ def _check_lane_order(world, order):
             won = order.winners[command.command_id] == command
             if won and place[command.command_id] > finished:
                 in_turn.add(command.command_id)
-            finished = max(finished, place[_last_key(command) if won else command.command_id])
+            finished = max(finished, place[_last_key(command, order) if won else command.command_id])
     early = sorted(order.winners.keys() - in_turn)
     require(not early, "order", "took effect before an earlier command of its partition:", early)
 
 
-def _last_key(command):
-    return step_key(command.command_id, "end") if isinstance(command, RunSaga) else command.command_id
+def _last_key(command, order):
+    """A saga that names something unknown is refused before its first step."""
+    has_steps = isinstance(command, RunSaga) and order.outcomes[command.command_id].error is None
+    return step_key(command.command_id, "end") if has_steps else command.command_id

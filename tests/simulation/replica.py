@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from datetime import datetime
 from hashlib import sha256
 
 from kuatia_core import EventType, PolicyKind, PostingId
@@ -14,6 +15,11 @@ class Replica:
     def __init__(self, money):
         self.money = money
         self.accounts = {}
+        self.names = {}
+        self.assets = {}
+        self.closings = []
+        self.dates = {}
+        """Of each transfer, or `None` where its envelope gives none."""
         self.books = {}
         self.transfers = {}
         self.changes = {}
@@ -55,6 +61,23 @@ class Replica:
     def open(self, account):
         require(account.id not in self.accounts, "accounts", "created twice:", account.id)
         self.accounts[account.id] = account
+        if account.name is not None:
+            require(account.name not in self.names, "names", "given twice:", account.name)
+            self.names[account.name] = account.id
+
+    def is_taken(self, asset):
+        return any(asset.id == other.id or asset.code == other.code for other in self.assets.values())
+
+    def register(self, asset):
+        require(not self.is_taken(asset), "names", "an id or a code was given twice:", asset)
+        self.assets[asset.id] = asset
+
+    def is_closed(self, moment):
+        return bool(self.closings) and moment < self.closings[-1]
+
+    def close_period(self, before):
+        require(not self.is_closed(before - 1), "periods", "a closing moved back:", before)
+        self.closings.append(before)
 
     def change(self, account_id, event_type):
         account = self.accounts.get(account_id)
@@ -71,6 +94,11 @@ class Replica:
         require(digest == transfer_id, "hashes", "the envelope does not hash to", transfer_id)
         require(transfer_id not in self.transfers, "once", "applied twice:", transfer_id)
         require(envelope.consumes or envelope.creates, "effects", "an empty transfer:", transfer_id)
+        date = envelope.metadata.get("kuatia.effective_at")
+        self.dates[transfer_id] = moment = date and round(
+            datetime.fromisoformat(date.decode()).timestamp() * 1000
+        )
+        require(date is None or not self.is_closed(moment), "periods", "behind a closing:", transfer_id)
         changes, sums = Counter(), Counter()
         for posting_id in envelope.consumes:
             require(posting_id in self.live, "double spend", "not live when it was spent:", str(posting_id))

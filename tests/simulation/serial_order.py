@@ -1,6 +1,7 @@
 """Takes the decisions one at a time, in the order they were made, and judges each by the state before it."""
 
 from collections import Counter
+from dataclasses import replace
 
 from kuatia_core import (
     Close,
@@ -17,10 +18,12 @@ from kuatia_core import (
     Unfreeze,
     decode_envelope,
 )
+from kuatia_core.ids import NO_ID
 from kuatia_core.planning.keys import SEPARATOR, step_key
 from kuatia_core.planning.requests import Request
 from tests.simulation.grounds import Grounds, intent_of
 from tests.simulation.payments import PAYMENT_COMMANDS, Payments
+from tests.simulation.registers import REGISTER_COMMANDS, Registers
 from tests.simulation.replica import Replica
 from tests.simulation.violation import require
 
@@ -47,6 +50,7 @@ class SerialOrder:
         self._reversals = {}
         self._envelopes = {}
         self._payments = Payments(self.replica, self._take, self.outcomes, self._reversals)
+        self._registers = Registers(self.replica)
         for batch in world.witness.batches:
             self._replay(batch)
 
@@ -71,10 +75,23 @@ class SerialOrder:
             require(is_merge, "effects", "no command accounts for", transfer_id)
             self._figures["merges"] += 1
 
-    def _judge(self, command, outcome):
+    def _judge(self, written, outcome):
+        if (command := self._registers.admit(written, outcome)) is None:
+            self._figures[f"rejected: {outcome.error['code']}"] += 1
+            return
+        self._judge_by_ids(command, outcome)
+        self._registers.check_date(command, outcome)
+        self._figures["commits by name or code"] += command != written and not outcome.error
+        self._figures["dated commits"] += (
+            getattr(command, "effective_at", None) is not None and not outcome.error
+        )
+
+    def _judge_by_ids(self, command, outcome):
         replica = self.replica
-        if isinstance(command, PAYMENT_COMMANDS):
-            self._payments.judge(command, outcome)
+        if isinstance(command, PAYMENT_COMMANDS | REGISTER_COMMANDS):
+            (self._payments if isinstance(command, PAYMENT_COMMANDS) else self._registers).judge(
+                command, outcome
+            )
             told = (
                 f"rejected: {outcome.error['code']}"
                 if outcome.error
@@ -92,7 +109,7 @@ class SerialOrder:
         self._figures[f"committed: {type(command).__name__}"] += 1
         match command:
             case CreateAccount(account=account):
-                replica.open(account)
+                replica.open(replace(account, id=outcome.subject["id"]) if account.id == NO_ID else account)
             case CreateBook(book=book):
                 require(book.id not in replica.books, "books", "created twice:", book.id)
                 replica.books[book.id] = book

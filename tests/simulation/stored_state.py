@@ -13,14 +13,23 @@ async def audit(store):
     require(not await store.list_saga_heads(), "leftovers", "a batch is still pending")
     replica, statements = Replica(store.money), defaultdict(list)
     replica.books = {book.id: book for book in await store.list_books()}
+    recorded = 0
     for seq, event in enumerate(await store.get_events_since(0, 1 << 30), start=1):
         require(event.seq == seq, "events", "a gap before", event.seq)
+        require(event.timestamp >= recorded, "times", "the recorded time falls at", event)
+        recorded = event.timestamp
+        if event.type is EventType.ASSET_CREATED:
+            replica.register(event.asset)
+        if event.type is EventType.PERIOD_CLOSED:
+            replica.close_period(event.closed_before)
         replica.move_held({(account, asset): amount for account, asset, amount in event.held_deltas})
         if event.version is not None:
             await _replay_account_event(store, replica, event)
         if event.type is not EventType.TRANSFER_COMMITTED:
             continue
         replica.apply(event.transfer_id, (await store.get_transfer(event.transfer_id)).envelope)
+        require(event.dated_at == replica.dates[event.transfer_id], "events", "the wrong date in", event)
+        require(not replica.is_closed(event.effective_at), "periods", "behind a closing:", event)
         deltas = sorted((*holding, amount) for holding, amount in replica.changes[event.transfer_id].items())
         require(list(event.deltas) == deltas, "events", "wrong deltas in", event)
         for account, asset, amount in deltas:
@@ -28,6 +37,12 @@ async def audit(store):
 
     accounts = await store.list_accounts()
     require({a.id: a for a in accounts} == replica.accounts, "events", "an account version has no event")
+    require(
+        await store.find_accounts(replica.names) == replica.names, "names", "a name finds another account"
+    )
+    require({a.id: a for a in await store.list_assets()} == replica.assets, "events", "an asset has no event")
+    closed_before = (await store.get_rules()).closed_before
+    require(closed_before == max(replica.closings, default=None), "periods", "closed before", closed_before)
     for account in accounts:
         await _compare_account(store, replica, account.id, statements[account.id])
     return replica

@@ -14,6 +14,7 @@ from kuatia_stream.store.adapter import batches
 from kuatia_stream.store.adapter.batches import PrimitiveBatches
 from kuatia_stream.store.adapter.checking import CHECKS
 from kuatia_stream.store.memory.primitives import MemoryPrimitives
+from kuatia_stream.store.memory.registers import MemoryRegisters
 from kuatia_stream.store.memory.store import _Unit
 from tests.simulation.conditions import CALM, CROWD, STORES
 from tests.simulation.simulate import simulate
@@ -33,6 +34,9 @@ HARM_WITHOUT = {
     "unheld_accounts": ("close_and_hold", "close"),
     "refund_counts": ("two_refunds", "grounds", "stopped"),
     "asset_counts": ("floor_and_first_loan", "floor"),
+    "absent_names": ("name_and_its_use", "grounds"),
+    "absent_assets": ("code_and_its_use", "grounds"),
+    "open_period": ("closing_and_late_payment", "periods"),
 }
 """For each kind of fact, the duel that makes it false, and the promises that may then break."""
 
@@ -119,6 +123,16 @@ def test_without_the_check_of_one_kind_of_fact_a_promise_breaks(monkeypatch, bre
     duel, *promises = HARM_WITHOUT[kind]
     monkeypatch.setitem(CHECKS, kind, always_holds)
     assert breaks(*promises, store="batches", theme=duel)
+
+
+def test_if_the_ledger_follows_a_clock_that_is_set_back_recorded_times_fall(monkeypatch, breaks):
+    get_rules = MemoryRegisters.get_rules
+
+    async def by_the_clock_alone(store):
+        return replace(await get_rules(store), now=store._tables.clock())
+
+    monkeypatch.setattr(MemoryRegisters, "get_rules", by_the_clock_alone)
+    assert breaks("times", clock_falls=True)
 
 
 def test_without_the_lower_bounds_a_floor_is_passed(monkeypatch, breaks):

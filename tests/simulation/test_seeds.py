@@ -20,8 +20,10 @@ PATHS = [
     "calls cancelled",
     "calls that arrived late",
     "cancellations",
+    "commits by name or code",
     "crashes after a call",
     "crashes before a call",
+    "dated commits",
     "duplicate receipts",
     "faults after a call",
     "faults before a call",
@@ -42,6 +44,10 @@ PATHS = [
     "rejected: insufficient_funds",
     "rejected: overdraft_exceeded",
     "rejected: overflow",
+    "rejected: asset_already_exists",
+    "rejected: asset_not_found",
+    "rejected: effective_in_future",
+    "rejected: period_closed",
     "repeats under a new id",
     "reservations: behind",
     "reservations: lost",
@@ -69,10 +75,12 @@ def test_no_seed_breaks_a_promise(runs):
 
 def test_the_seeds_reach_every_hard_path(runs):
     duels = [simulate(seed, theme=duel) for duel in DUELS for seed in range(2)]
+    duels += [simulate(seed, theme="doomed_saga_and_freeze", batch_size_max=1) for seed in range(2)]
+    duels += [simulate(seed, store="batches", lease_ms=10_000, **CROWD, **CALM) for seed in range(15)]
     assert [run.report for run in duels if run.broken_promise] == []
     figures = sum((run.figures for run in [*runs, *duels]), Counter())
     assert [path for path in PATHS if not figures[path]] == []
-    assert len([name for name in figures if name.startswith("committed: ")]) == 17
+    assert len([name for name in figures if name.startswith("committed: ")]) == 20
     assert {run.conditions.store for run in runs} == set(STORES)
 
 

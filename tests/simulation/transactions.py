@@ -17,7 +17,7 @@ class Transaction:
         self._saved = set()
 
     def __getattr__(self, name):
-        if not name.startswith(("get_", "list_", "query_", "lock_", "check_")):
+        if not name.startswith(("get_", "find_", "list_", "query_", "lock_", "check_")):
             raise NotImplementedError(f"the simulated transaction does not know the write {name}")
         return getattr(self._unit, name)
 
@@ -73,6 +73,14 @@ class Transaction:
 
     async def save_refunds(self, refunds):
         return self._hold(len(refunds), "save_refunds", refunds)
+
+    async def save_assets(self, assets):
+        return await self._insert(
+            "save_assets", sorted(asset.id for asset in assets), self._unit.get_assets, assets
+        )
+
+    async def close_period(self, before):
+        return self._hold(1, "close_period", before)
 
     async def _insert(self, name, keys, find, *arguments):
         await self._unit.lock(name, keys)

@@ -6,7 +6,7 @@ from kuatia_stream.store.batches import Reserved
 from kuatia_stream.store.records import SagaPhase
 from tests.simulation.violation import require
 
-_NOT_WRITES = ("get_", "list_", "query_", "last_", "count_", "lock_", "check_", "claim_", "commit")
+_NOT_WRITES = ("get_", "find_", "list_", "query_", "last_", "count_", "lock_", "check_", "claim_", "commit")
 _GIVING_UP = ("release_postings", "delete_saga", "release_batch")
 
 

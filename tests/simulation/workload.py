@@ -8,15 +8,19 @@ from kuatia_core import (
     Account,
     AccountPolicy,
     AdjustHold,
+    Asset,
     Book,
     BookPolicy,
     Capture,
     Close,
+    ClosePeriod,
     Commit,
     CommitEnvelope,
     Consolidate,
     CreateAccount,
+    CreateAsset,
     CreateBook,
+    DescribeAsset,
     Envelope,
     Freeze,
     NewPosting,
@@ -34,6 +38,7 @@ from kuatia_core import (
 )
 from kuatia_core.planning.keys import reversal_key, step_key
 from tests.simulation.duels import BANK, DUELS, Duel
+from tests.simulation.registers import FAR_FUTURE_MS, respell
 
 _FIRST_DUELLIST = 100
 _MEMBER_FLAG = 1 << 8
@@ -64,12 +69,16 @@ class Workload:
             self._refund: 2,
             self._sweep: 1,
             self._new_floor: 1,
+            self._registration: 0.7,
+            self._description: 0.3,
+            self._closing: 1,
         }
         usual |= {
             "floors": {self._payment: 20, self._loan: 80},
             "closing": {self._deposit: 20, self._close: 8, self._freeze: 8, self._unfreeze: 8},
             "holds": dict(zip(holds, (30, 30, 10, 10), strict=True)),
             "refunds": {self._refund: 40},
+            "periods": {self._closing: 12},
             "sagas": {self._saga: 8},
             "undoing": {self._doomed_saga: 30},
         }.get(self._theme, {})
@@ -99,6 +108,8 @@ class Workload:
         world.send(CreateAccount("open bank", Account(BANK, AccountPolicy.EXTERNAL)), lane)
         for account in self._accounts:
             world.send(CreateAccount(f"open {account}", self._new_account(account)), lane)
+        if world.conditions.labelled:
+            world.send(CreateAsset("register 1", Asset(1, "A1", 2)), lane)
         for account in self._accounts:
             parts = [0, 0, 0, 1] if self._theme in ("floors", "closing") else [0, 1, 1, 3]
             for part in range(self._random.choice(parts)):
@@ -155,7 +166,30 @@ class Workload:
                 return replace(earlier, command_id=command_id)
             command_id = earlier.command_id
         [make] = random.choices(self._makers, self._weights)
-        return await make(command_id)
+        return self._dated(self._labelled(await make(command_id)))
+
+    def _labelled(self, command):
+        """Not every account has a name, nor every asset a code."""
+        if not self._world.conditions.labelled:
+            return command
+
+        def sometimes(form):
+            return lambda ref: form.format(ref) if ref != BANK and self._random.random() < 0.4 else ref
+
+        return respell(command, sometimes("user:{}"), sometimes("A{}"))
+
+    def _dated(self, command):
+        if hasattr(command, "effective_at") and self._random.random() < (
+            0.7 if self._theme == "periods" else 0.1
+        ):
+            return replace(command, effective_at=self._moment())
+        return command
+
+    def _moment(self):
+        """Round moments meet closings exactly, and the odd millisecond misses them by one."""
+        if self._random.random() < 0.05:
+            return FAR_FUTURE_MS
+        return self._world.last_recorded // 1000 * 1000 - self._random.choice([0, 0, 1, 1000, 1001])
 
     async def _payment(self, command_id):
         return Commit(command_id, self._transfer(self._add_payment))
@@ -224,7 +258,19 @@ class Workload:
         return Close(command_id, self._random.choice([self._account(), self._accounts.stop]))
 
     async def _late_account(self, command_id):
-        return CreateAccount(command_id, self._new_account(self._accounts.stop))
+        account = self._new_account(self._accounts.stop)
+        if account.name and self._random.random() < 0.5:
+            account = replace(account, id=None, name=f"user:{self._account()}")
+        return CreateAccount(command_id, account)
+
+    async def _registration(self, command_id):
+        return CreateAsset(command_id, Asset(self._asset(), f"A{self._asset()}", 2))
+
+    async def _description(self, command_id):
+        return DescribeAsset(command_id, self._asset())
+
+    async def _closing(self, command_id):
+        return ClosePeriod(command_id, self._moment())
 
     async def _book(self, command_id):
         policies = [BookPolicy(), BookPolicy([2]), BookPolicy((), _MEMBER_FLAG, [1, BANK])]
@@ -295,7 +341,9 @@ class Workload:
         ]
         if self._theme == "floors":
             policies = [AccountPolicy.capped_overdraft(-50)]
-        return Account(account, self._random.choice(policies), flags=self._random.choice([0, _MEMBER_FLAG]))
+        name = f"user:{account}" if self._world.conditions.labelled and self._random.random() < 0.9 else None
+        flags = self._random.choice([0, _MEMBER_FLAG])
+        return Account(account, self._random.choice(policies), flags=flags, name=name)
 
     async def _recent_transfer(self):
         made = [event.transfer_id for event in await self._world.events() if event.transfer_id]

@@ -30,8 +30,7 @@ class World:
         self.figures = Counter()
         self.trace = []
         self.store = InMemoryStore(conditions.money_bits)
-        # A hold's second passes in 20 ms, so that its expiry meets the commands that follow it.
-        self.store._tables.clock = lambda: 1 + int(50_000 * asyncio.get_running_loop().time())
+        self.store._tables.clock = self._clock
         self.batches = WholeBatches(self.store, self.figures)
         self.late_calls = []
         self.failures = []
@@ -47,6 +46,16 @@ class World:
     @property
     def done(self):
         return self.all_sent and all(lane.offset == len(lane.commands) for lane in self.lanes)
+
+    @property
+    def last_recorded(self):
+        """The ledger's present is never earlier, whatever its clock says."""
+        return self.store._tables.last_time
+
+    def _clock(self):
+        """A hold's second passes in 20 ms, so that its expiry meets the commands that follow it."""
+        now = 1 + int(50_000 * asyncio.get_running_loop().time())
+        return now - 500 if self.conditions.clock_falls and now > 500 and now // 100 % 2 else now
 
     def start_ledger(self, name):
         conditions = self.conditions
