@@ -4,8 +4,9 @@
 
 The ledger is filled in SQL, which is much quicker than committing. Its rows have the shape and size that the
 released code writes for random payments among 10,000 accounts, after one opening deposit each. Numbers,
-postings, balances, entries and events agree with one another, but envelopes and accounts hold filler in
-place of canonical bytes, so the ledger would not pass the audit.
+postings, balances, entries and events agree with one another, but accounts hold filler in place of canonical
+bytes, and so do envelopes up to their stamp, so the ledger would not pass the audit. One payment in a hundred
+is recorded as the reversal of the one before it, since the upgrade rewrites the events of reversals.
 
 The time is that of `PostgresStore.migrate`, which is what `kuatia-stream init` runs. The ledger has just been
 vacuumed and checkpointed, and is in the page cache as far as it fits.
@@ -61,14 +62,18 @@ SELECT
     timestamptz '2026-01-01Z' + n * interval '1 millisecond' AS committed_at
 FROM listed,
     -- One input, two new postings, two snapshots and a command_id of 32 characters take 290 bytes.
-    LATERAL (SELECT substr(decode(repeat(md5(n::text), 19), 'hex'), 1, 290) AS envelope) AS filler;
+    LATERAL (
+        SELECT substr(decode(repeat(md5(n::text), 15), 'hex'), 1, 233)
+            || int4send(17) || 'kuatia.command_id'::bytea
+            || int4send(32) || convert_to(md5(n::text), 'UTF8') AS envelope
+    ) AS filler;
 
 INSERT INTO kuatia.accounts SELECT id, 1 FROM size, generate_series(0, accounts) AS id;
 
 INSERT INTO kuatia.account_versions
 SELECT
     id, 1, CASE id WHEN 0 THEN 'external' ELSE 'no_overdraft' END, CASE WHEN id > 0 THEN 0 END, 0, 0,
-    decode(repeat('00', 62), 'hex')
+    int8send(id) || decode(repeat('00', 54), 'hex')
 FROM kuatia.accounts;
 
 INSERT INTO kuatia.transfers (number, committed_at, book, id, envelope) OVERRIDING SYSTEM VALUE
@@ -105,12 +110,20 @@ FROM size, moves, LATERAL (SELECT CASE WHEN payer < payee THEN -amount ELSE amou
 ORDER BY n;
 UPDATE kuatia.event_counter SET last_seq = (SELECT max(seq) FROM kuatia.events);
 
-INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, running)
-SELECT md5('open' || id), substr(sha256(int8send(id)), 1, 16), NULL, false FROM kuatia.accounts
-UNION ALL
-SELECT md5(n::text), substr(id, 1, 16), id, false FROM moves;
+CREATE TEMPORARY VIEW linked AS
+SELECT n, id, CASE WHEN n > accounts AND n % 100 = 0 THEN lag(id) OVER (ORDER BY n) END AS original
+FROM size, moves;
 
-DROP TABLE moves;
+INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, running)
+SELECT md5('open' || id), substr(sha256('A'::bytea || canonical), 1, 16), NULL, false
+FROM kuatia.account_versions
+UNION ALL
+SELECT md5(n::text), substr(coalesce(sha256('R'::bytea || original || '\x00'::bytea), id), 1, 16), id, false
+FROM linked
+UNION ALL
+SELECT E'\x1freversal:' || encode(original, 'hex'), '', id, false FROM linked WHERE original IS NOT NULL;
+
+DROP TABLE moves CASCADE;
 """
 
 SIZE_MB = """

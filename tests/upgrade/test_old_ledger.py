@@ -8,10 +8,13 @@ import pytest
 
 from kuatia_stream import (
     Account,
+    Asset,
     Capture,
+    ClosePeriod,
     CommandIdReused,
     Commit,
     CreateAccount,
+    CreateAsset,
     Funds,
     Ledger,
     PlaceHold,
@@ -24,6 +27,7 @@ from kuatia_stream import (
     TransferBuilder,
 )
 from kuatia_stream.audit import audit
+from kuatia_stream.doctor.database import examine_database
 from tests.upgrade.library_sagas import BANK, USD, resume
 from tests.upgrade.reads import all_balances, assert_reads_as_released, read, send_again
 
@@ -185,6 +189,26 @@ async def test_a_role_that_was_granted_only_the_released_tables_still_commits(
             PlaceHold("new-hold", pay(NEWCOMER, BEN, 2)),
             Capture("ship", "new-hold"),
             Refund("back", of="ship"),
+            CreateAsset("usd", Asset(USD, "USD", 2)),
+            CreateAccount("shop", Account(name="shop")),
+            Commit("late", pay(NEWCOMER, "shop", 1), "2020-09-15T00:00:00Z"),
+            ClosePeriod("september", "2020-10-01T00:00:00Z"),
         ):
             assert [outcome.error for outcome in await ledger.execute([command], fence)] == [None]
+        assert await ledger.balance("shop", "USD", at="2020-09-15T00:00:00Z") == 1
         assert await faults(ledger) == ()
+
+
+@pytest.mark.parametrize("money_bits", [64])
+async def test_a_role_that_could_not_change_transfers_may_now_move_only_their_time(old_url, restricted_url):
+    owner, role = await asyncpg.connect(old_url), urlsplit(restricted_url).username
+    try:
+        await owner.execute(f"REVOKE UPDATE, DELETE ON kuatia.transfers FROM {role}")
+        await PostgresStore.migrate(old_url)
+        may_update = "SELECT has_column_privilege($1, 'kuatia.transfers', $2, 'UPDATE')"
+        rights = [await owner.fetchval(may_update, role, column) for column in ("committed_at", "envelope")]
+    finally:
+        await owner.close()
+
+    assert rights == [True, False]
+    assert "privileges" not in [each.check async for each in examine_database(restricted_url)]
