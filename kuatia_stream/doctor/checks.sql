@@ -22,16 +22,21 @@ SELECT string_agg(privilege, ', ' ORDER BY privilege), 'kuatia.' || relname
 FROM pg_class, unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS privilege
 WHERE relnamespace = to_regnamespace('kuatia') AND relkind IN ('r', 'v') AND NOT has_table_privilege(oid, privilege)
     AND CASE privilege
-        WHEN 'SELECT' THEN relkind = 'r' OR relname = 'landmarks'
+        WHEN 'SELECT' THEN relkind = 'r' OR relname IN ('landmarks', 'event_rows')
         WHEN 'INSERT' THEN relkind = 'r' AND relname NOT IN ('ledger', 'migrations', 'event_counter', 'heartbeat', 'topic_shapes')
         WHEN 'UPDATE' THEN relkind = 'r' AND relname NOT IN (
             'ledger', 'migrations', 'account_versions', 'books', 'transfers', 'entries', 'events', 'topic_shapes',
-            'refunds', 'hold_parties'
+            'refunds', 'hold_parties', 'assets', 'dated_entries', 'dated_events'
         )
         ELSE relname IN ('pending_sagas', 'turns', 'stuck_commands', 'leases', 'hold_parties')
     END
 GROUP BY relname
-ORDER BY relname;
+UNION ALL
+SELECT 'UPDATE (committed_at)', 'kuatia.transfers'
+FROM pg_class
+WHERE relnamespace = to_regnamespace('kuatia') AND relname = 'transfers'
+    AND NOT has_column_privilege(oid, 'committed_at', 'UPDATE')
+ORDER BY 2, 1;
 
 -- name: is_sequence_behind
 SELECT kuatia.is_sequence_behind();

@@ -130,9 +130,8 @@ def _clock(skew_s: float) -> Iterator[Finding]:
             f"this machine's clock is {abs(skew_s):.0f} s "
             f"{'behind' if skew_s > 0 else 'ahead of'} the database's"
         )
-        yield Finding(
-            "clocks", Level.WARNING, found, "a worker stamps transfers with its own clock", "run NTP on both"
-        )
+        risk = "the database's clock dates events, and judges whether an effective time is in the future"
+        yield Finding("clocks", Level.WARNING, found, risk, "run NTP on both")
 
 
 async def _ledger(connection: Any, role: str) -> AsyncIterator[Finding]:

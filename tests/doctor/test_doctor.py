@@ -1,9 +1,14 @@
 """`doctor` on one broker and one database. tests/cluster has the findings that need more."""
 
+import secrets
 import socket
 import time
 
+import asyncpg
+
+from kuatia_stream import Account, AccountPolicy, Asset, Ledger, PostgresStore, TransferBuilder
 from kuatia_stream.doctor import examine
+from kuatia_stream.doctor.database import examine_database
 from kuatia_stream.kafka import open_producer
 from tests.deployment import Deployment, open_account, with_changes
 from tests.worker.topics import configs_of, set_configs, trim
@@ -88,3 +93,36 @@ async def test_with_one_server_out_of_reach_the_other_is_still_checked(deploymen
     assert result.status == 3
     assert "out of reach (kafka)" in result.out
     assert "warning (standbys)" in result.out
+
+
+async def test_the_grants_that_it_prints_are_enough_for_names_dates_and_closings(kuatia_database_url):
+    await PostgresStore.migrate(kuatia_database_url)
+    role, owner = f"kuatia_test_{secrets.token_hex(8)}", await asyncpg.connect(kuatia_database_url)
+    url = f"{kuatia_database_url}{'&' if '?' in kuatia_database_url else '?'}role={role}"
+
+    async def grants():
+        return [each.mend async for each in examine_database(url) if each.found.endswith("lacks privileges")]
+
+    await owner.execute(f"CREATE ROLE {role}")
+    try:
+        await owner.execute(*await grants())
+        assert await grants() == []
+        # As if another batch had come first, so that each has to move its transfers' time.
+        await owner.execute("UPDATE kuatia.event_counter SET last_time = now() + interval '1 minute'")
+        async with await PostgresStore.connect(url) as store:
+            ledger = Ledger(store)
+            await ledger.create_asset(Asset(840, "USD", 2))
+            await ledger.create_account(Account(name="bank", policy=AccountPolicy.EXTERNAL))
+            await ledger.create_account(Account(name="ada"))
+            for _ in range(2):
+                await ledger.commit(
+                    TransferBuilder().deposit("ada", "USD", 5, "bank").build(), effective_at=0
+                )
+            await ledger.close_period(1)
+
+            assert await ledger.balance("ada", "USD", at=0) == 10
+            assert len([line async for line in (await ledger.statement("ada", "USD")).lines()]) == 2
+            assert len(await ledger.get_events_since()) == 6
+    finally:
+        await owner.execute(f"DROP OWNED BY {role}; DROP ROLE {role}")
+        await owner.close()
