@@ -90,11 +90,14 @@ class Sending:
 
     async def send(self, command: dict[str, Any], **if_committed: object) -> None:
         from kuatia_stream.client import LedgerClient, OutcomeUnknown
+        from kuatia_topics.command_codec import validate
 
         command_id = str(uuid.uuid4()) if self.command_id is None else self.command_id
         async with LedgerClient(self.settings) as client:
             try:
-                receipt = await client.send(command | {"command_id": command_id}, timeout=self.timeout_s)
+                # As a message its wide numbers are quoted, which a strict ledger insists on.
+                message = validate(command | {"command_id": command_id})
+                receipt = await client.send(message, timeout=self.timeout_s)
             except InvalidCommand as invalid:
                 raise WrongUsage(rejections.of_argument(invalid.field, invalid.reason)) from None
             except OutcomeUnknown as unknown:

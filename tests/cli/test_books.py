@@ -299,3 +299,13 @@ def test_the_export_includes_its_last_day_and_draws_its_bar_only_on_stderr(kuati
     legs = [leg for entry in entries for leg in getattr(entry, "postings", ())]
     assert (errors, b"Exporting" in shown) == ([], True)
     assert str(sum(leg.units.number for leg in legs if "saver" in leg.account.lower())) == "1.11"
+
+
+def test_a_wide_id_or_amount_that_was_typed_is_not_taken_for_a_rounded_one(kuatia):
+    wide = 2**60 + 1
+    kuatia.ok(f"create-account {wide}")
+    kuatia.ok(f"deposit {wide} 392 {wide} --external bank")
+    rows = f"command_id,kind,from,external,asset,amount\nwide-1,withdraw,{wide},bank,392,{wide - 1}\n"
+    kuatia.ok("send - --format csv", stdin=rows.encode())
+
+    assert balance(kuatia, f"{wide} JPY") == 1

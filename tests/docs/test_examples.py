@@ -27,7 +27,7 @@ PAGES = [
     f"docs/{name}.md"
     for name in ("library", "sagas", "holds", "refunds", "payouts", "names", "statements", "beancount")
 ]
-SHARING_A_LEDGER = [f"docs/{name}.md" for name in ("client", "faust", "library", "names")]
+SHARING_A_LEDGER = [f"docs/{name}.md" for name in ("client", "command-line", "faust", "library", "names")]
 COMMAND_LINE = re.compile(r"^kuatia-stream (?!stack|worker|balances-view|send)([^#\n]+)", re.MULTILINE)
 SHELL_BLOCK = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
