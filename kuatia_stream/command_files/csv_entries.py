@@ -148,7 +148,7 @@ class CsvTable:
 
 
 def _accounts(row: dict[str, str], kind: str) -> dict[str, str]:
-    accounts = {}
+    accounts: dict[str, str] = {}
     for column in ("from", "to", "external"):
         if column in ACCOUNT_COLUMNS[kind]:
             accounts[column] = _account(column, _required(row, column))

@@ -63,7 +63,7 @@ class AmountColumn:
 
     def __init__(self, usual_mark: str | None) -> None:
         self._usual_mark = usual_mark
-        self._marks_shown: set[str] = set()
+        self._marks_shown: set[str | None] = set()
 
     def observe(self, text: str) -> None:
         """Note the decimal mark that an amount shows, if it shows one."""

@@ -44,7 +44,7 @@ def test_a_writer_with_only_kafka_sends_names_codes_dates_and_metadata(kuatia):
     text = table(*rows, more=",effective_at,metadata.OrderId").encode()
 
     refused = writer("send -", stdin=text)
-    sent = writer.ok("send - --json --date-order dmy --timezone Europe/Berlin", stdin=text)
+    sent = writer.ok("send - --json --date-order DMY --timezone Europe/Berlin", stdin=text)
 
     assert (refused.status, refused.out) == (2, "")
     assert "line 2: effective_at: '03/04/2024 12:00' is ambiguous" in refused.err

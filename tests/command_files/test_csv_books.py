@@ -153,9 +153,9 @@ def test_a_metadata_column_needs_a_key_of_its_own(columns, cause):
     assert cause in fault
 
 
-def test_keys_that_differ_in_case_are_two_keys():
-    (command,) = read(table("c,pay,a,b,USD,5,x,y", more=",metadata.id,metadata.ID"))
-    assert command["metadata"] == {"id": "x", "ID": "y"}
+def test_a_key_is_taken_as_it_is_written():
+    (command,) = read(table("c,pay,a,b,USD,5,x,y,z", more=",metadata.id,metadata.ID,Metadata.Order Id"))
+    assert command["metadata"] == {"id": "x", "ID": "y", "Order Id": "z"}
 
 
 @pytest.mark.parametrize(
