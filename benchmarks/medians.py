@@ -23,7 +23,7 @@ HEADLINES = {
     **{(name, "over_yardstick"): f"`{name}` over TPC-B" for name in WORKLOADS},
     **{
         (name, "over_pairs"): f"`{name}` over `pairs`"
-        for name in ("mix", "sagas", "some-sagas", "holds", "refunds", "splits")
+        for name in ("names", "mix", "sagas", "some-sagas", "holds", "refunds", "splits")
     },
     ("library", "over_yardstick"): "`library` over TPC-B",
     ("latency", "p50_ms"): "latency, p50, ms",
@@ -36,6 +36,16 @@ HEADLINES = {
     **{
         ("many-holds", f"over_small.{call}"): f"{call}, with many holds over none"
         for call in ("balance", "payment")
+    },
+    **{
+        ("long-history", f"over_small.{call}"): f"{call}, a long history over a short one"
+        for call in ("balance at", "balance at, recent", "first page")
+    },
+    ("long-history", "back_dated_over_ordinary"): "a back-dated payment over an ordinary one",
+    **{
+        (name, f"{tenth}_tenth_mb"): f"MB resident in the {tenth} tenth of the {name}"
+        for name in ("whole statement", "export")
+        for tenth in ("first", "last")
     },
     ("expiry", "released_in_s"): "seconds to release them all",
     ("backlog", "first_tenth_mb"): "MB resident in a backlog's first tenth",
@@ -74,11 +84,11 @@ def derived(name: str, result: Mapping[str, Any], run: Mapping[str, Any]) -> dic
         return {"yardstick": yardstick, "over_yardstick": result["per_second"] / yardstick}
     if name == "pairs, grown ledger":
         return {"over_small": result["per_second"] / run["pairs, small ledger"]["per_second"]}
-    if name in ("large-account", "many-holds"):
+    if name in ("large-account", "long-history", "many-holds"):
         return {
             "over_small": {call: ms / result["small_ms"][call] for call, ms in result["large_ms"].items()}
         }
-    if name == "backlog":
+    if name in ("backlog", "whole statement", "export"):
         return {"first_tenth_mb": result["resident_mb"][0], "last_tenth_mb": result["resident_mb"][-1]}
     return {}
 

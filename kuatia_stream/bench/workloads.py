@@ -8,10 +8,12 @@ from uuid import uuid4
 from kuatia_core import (
     Account,
     AccountPolicy,
+    Asset,
     Capture,
     Command,
     Commit,
     CreateAccount,
+    CreateAsset,
     Movement,
     Outcome,
     PlaceHold,
@@ -138,6 +140,23 @@ async def _splits(count: int, accounts: int, _: Prepare) -> list[Sent]:
     return [split(random.randint(2, accounts)) for _ in range(count)]
 
 
+async def _names(count: int, accounts: int, prepare: Prepare) -> list[Sent]:
+    """Like `pairs`, among as many accounts, with names of a usual length and ids that the ledger chose."""
+    names = [f"customers:{uuid4()}:wallet" for _ in range(accounts)]
+    await prepare(
+        [
+            CreateAsset(uuid4().hex, Asset(ASSET, "USD", 2)),
+            *(CreateAccount(uuid4().hex, Account(name=name)) for name in names),
+            *(
+                Commit(uuid4().hex, Transfer(deposit_movements(name, ASSET, _OPENING_BALANCE, EXTERNAL)))
+                for name in names
+            ),
+        ]
+    )
+    pairs = (random.sample(names, 2) for _ in range(count))
+    return [Commit(uuid4().hex, Transfer((Movement(a, b, "USD", _any_amount()),))) for a, b in pairs]
+
+
 def _pairs_with_sagas(percent: int) -> Callable[[int, int, Prepare], Awaitable[list[Command]]]:
     async def draw_all(count: int, accounts: int, _: Prepare) -> list[Command]:
         sagas = count * percent // 100
@@ -155,6 +174,7 @@ WORKLOADS: dict[str, Callable[[int], Commit]] = {
 """Those of plain transfers. Each makes one command, given the number of accounts."""
 
 _BLENDS: dict[str, Callable[[int, int, Prepare], Awaitable[Sequence[Sent]]]] = {
+    "names": _names,
     "mix": _mix,
     "sagas": _pairs_with_sagas(100),
     "some-sagas": _pairs_with_sagas(1),

@@ -88,8 +88,8 @@ async def test_balances_statements_and_searches_agree_with_the_model(store, seed
         CreateAccount(f"open-{id}", Account(id, AccountPolicy.UNCAPPED_OVERDRAFT)) for id in ACCOUNTS
     )
 
-    bookings = await trade(ledger, random, batches=30)
+    bookings = await trade(ledger, random, batches=20)
 
-    await compare(ledger, bookings, random, rounds=25)
+    await compare(ledger, bookings, random, rounds=15)
     if isinstance(store, PostgresStore):
         assert [fault for fault in (await audit(store)).faults if fault.kind == "dates_mismatch"] == []

@@ -31,6 +31,7 @@ class Part:
 # Those that are compared with `pairs` come right after it, since a shared machine's speed drifts.
 PARTS = (
     Part("pairs", "throughput", default=True, yardstick=True),
+    Part("names", "over_pairs", needs="pairs"),
     Part("mix", "over_pairs", needs="pairs"),
     Part("some-sagas", "over_pairs", needs="pairs"),
     Part("sagas", "over_pairs", needs="pairs", size=0.2),
@@ -43,6 +44,7 @@ PARTS = (
     Part("library", "library", yardstick=True, size=0.2),
     Part("latency", "latency"),
     Part("large-account", "large_account", size=2),
+    Part("long-history", "long_history", size=10),
     Part("many-holds", "many_holds"),
     Part("growth", "growth"),
     Part("scale-out", "scale_out", size=0.046),  # by default, 20 s at 230 commands a second

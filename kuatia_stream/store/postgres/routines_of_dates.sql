@@ -83,49 +83,46 @@ CREATE OR REPLACE FUNCTION kuatia.last_ordered_entry(
     of_account bigint, of_asset bigint, at_ms bigint, at_seq bigint, known_at bigint
 ) RETURNS bigint LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    best bigint := 0;
-    low bigint := 0;  -- no entry up to here is better than `best`
-    high bigint := (SELECT max(position) FROM kuatia.entries WHERE account = of_account AND asset = of_asset);
-    middle bigint := high;  -- most reads are of the present
-    probed bigint;
-    passes boolean;
+    at_time timestamptz := kuatia.moment(at_ms);
 BEGIN
-    WHILE low < high LOOP
-        SELECT position, (
-            SELECT seq <= known_at AND (kuatia.unix_ms(occurred_at), seq) <= (at_ms, at_seq)
-            FROM kuatia.events WHERE transfer = n.transfer
+    -- A bisection: `best` passes, and no ordered entry after `high` does. Each round tries the first ordered
+    -- entry from `middle` on. The first round tries the newest, since most reads are of the present.
+    RETURN (
+        WITH RECURSIVE search (best, middle, high) AS (
+            SELECT 0::bigint, max(position), max(position) FROM kuatia.entries WHERE account = of_account AND asset = of_asset
+            UNION ALL
+            SELECT narrowed.best, (narrowed.best + narrowed.high + 1) / 2, narrowed.high
+            FROM search AS s
+            LEFT JOIN LATERAL (
+                SELECT position, transfer FROM kuatia.entries
+                WHERE account = of_account AND asset = of_asset AND position BETWEEN s.middle AND s.high
+                ORDER BY position LIMIT 1
+            ) AS met ON true
+            LEFT JOIN LATERAL (
+                SELECT first_position, last_position FROM kuatia.dated_runs
+                WHERE account = of_account AND asset = of_asset AND first_position <= met.position
+                ORDER BY first_position DESC LIMIT 1
+            ) AS run ON run.last_position >= met.position
+            LEFT JOIN LATERAL (
+                SELECT position, transfer FROM kuatia.entries
+                WHERE account = of_account AND asset = of_asset AND position BETWEEN run.last_position + 1 AND s.high
+                ORDER BY position LIMIT 1
+            ) AS after_run ON true
+            LEFT JOIN LATERAL (
+                SELECT coalesce(after_run.position, met.position) AS position FROM kuatia.events
+                WHERE transfer = CASE WHEN run.last_position IS NULL THEN met.transfer ELSE after_run.transfer END
+                    AND seq + 0 <= known_at AND (occurred_at, seq) <= (at_time, at_seq)
+                OFFSET 0
+            ) AS passing ON true
+            CROSS JOIN LATERAL (
+                SELECT
+                    coalesce(passing.position, s.best) AS best,
+                    CASE WHEN passing.position IS NULL THEN least(s.middle, run.first_position) - 1 ELSE s.high END AS high
+            ) AS narrowed
+            WHERE s.best < s.high
         )
-        INTO probed, passes
-        FROM kuatia.entries AS n
-        WHERE account = of_account AND asset = of_asset AND position <= coalesce((
-            SELECT CASE WHEN last_position >= middle THEN first_position - 1 END
-            FROM kuatia.dated_runs
-            WHERE account = of_account AND asset = of_asset AND first_position <= middle
-            ORDER BY first_position DESC LIMIT 1
-        ), middle)
-        ORDER BY position DESC LIMIT 1;
-
-        IF probed > low AND passes IS NOT TRUE THEN
-            high := probed - 1;
-        ELSE
-            best := CASE WHEN probed > low THEN probed ELSE best END;
-            low := middle;
-        END IF;
-        EXIT WHEN low >= high;
-        -- The middle is always an entry's own position, so it is in a run exactly if that entry is dated.
-        middle := (low + high + 1) / 2;
-        probed := (
-            SELECT min(position) FROM kuatia.entries WHERE account = of_account AND asset = of_asset AND position >= middle
-        );
-        IF probed > high THEN
-            high := (
-                SELECT max(position) FROM kuatia.entries WHERE account = of_account AND asset = of_asset AND position < middle
-            );
-            probed := high;
-        END IF;
-        middle := probed;
-    END LOOP;
-    RETURN best;
+        SELECT max(best) FROM search
+    );
 END
 $$;
 

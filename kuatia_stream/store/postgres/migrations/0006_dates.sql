@@ -36,6 +36,8 @@ CREATE TABLE kuatia.dated_sums (
 CREATE TABLE kuatia.dated_events (effective_ms bigint NOT NULL, seq bigint NOT NULL);
 CREATE TABLE kuatia.dated_event_runs (first_seq bigint NOT NULL, last_seq bigint NOT NULL);
 
+SET LOCAL work_mem = '64MB';
+
 -- The past. Entries of one run have the same number of ordered entries before them.
 WITH entry AS (
     SELECT
