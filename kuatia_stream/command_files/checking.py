@@ -10,6 +10,7 @@ from typing import BinaryIO, Final
 
 from kuatia_core import MONEY_128, Command, MoneyRange
 from kuatia_core.moments import to_rfc_3339, to_unix_ms
+from kuatia_core.planning.dating import AHEAD_MS_MAX
 from kuatia_stream.command_files.csv_dates import DateOrder
 from kuatia_stream.command_files.faults import Fault, Findings, unreadable
 from kuatia_stream.command_files.options import AssetLookUp, ReadOptions
@@ -19,8 +20,6 @@ from kuatia_topics import decode_command
 from kuatia_topics.values import quoted
 
 _FAULTS_MAX: Final = 1000
-_AHEAD_MS_MAX: Final = 5 * 60 * 1000
-"""How far ahead of its clock a ledger lets a command be dated."""
 
 _CREATE: Final = "CREATE TABLE commands (line INTEGER, command_id TEXT, key BLOB, value BLOB)"
 _INSERT: Final = "INSERT INTO commands VALUES (?, ?, ?, ?)"
@@ -102,7 +101,7 @@ def _checking_dates(
 ) -> Iterator[FileCommand]:
     for record, command in commands:
         moment = getattr(command, "effective_at", None)
-        if moment is not None and to_unix_ms(moment) > time.time() * 1000 + _AHEAD_MS_MAX:
+        if moment is not None and to_unix_ms(moment) > time.time() * 1000 + AHEAD_MS_MAX:
             cause = (
                 f"effective_at: {to_rfc_3339(to_unix_ms(moment))} is in the future, which the ledger refuses "
                 "(effective_in_future); is the date right, and its time zone?"

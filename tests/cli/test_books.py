@@ -306,6 +306,6 @@ def test_a_wide_id_or_amount_that_was_typed_is_not_taken_for_a_rounded_one(kuati
     kuatia.ok(f"create-account {wide}")
     kuatia.ok(f"deposit {wide} 392 {wide} --external bank")
     rows = f"command_id,kind,from,external,asset,amount\nwide-1,withdraw,{wide},bank,392,{wide - 1}\n"
-    kuatia.ok("send - --format csv", stdin=rows.encode())
+    kuatia.ok("send -", stdin=rows.encode())
 
     assert balance(kuatia, f"{wide} JPY") == 1

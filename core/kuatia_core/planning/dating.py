@@ -7,7 +7,7 @@ from kuatia_core.limits import check_moment
 from kuatia_core.moments import Moment, to_rfc_3339, to_unix_ms
 from kuatia_core.planning.draft import Draft
 
-_AHEAD_MS_MAX = 5 * 60 * 1000  # for a sender whose clock is fast
+AHEAD_MS_MAX = 5 * 60 * 1000  # for a sender whose clock is fast
 
 
 def check_date(effective_at: Moment | None) -> None:
@@ -25,7 +25,7 @@ def dated(metadata: Metadata, effective_at: Moment | None, draft: Draft) -> Meta
     if effective_at is None:
         return metadata
     moment, rules = to_unix_ms(effective_at), draft.state.rules
-    if moment > rules.now + _AHEAD_MS_MAX:
+    if moment > rules.now + AHEAD_MS_MAX:
         raise EffectiveInFuture(moment)
     if rules.closed_before is not None and moment < rules.closed_before:
         raise PeriodClosed(moment, rules.closed_before)
