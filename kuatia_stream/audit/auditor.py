@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from kuatia_stream.audit.accounts import check_account_versions
+from kuatia_stream.audit.dates import check_dates
 from kuatia_stream.audit.envelopes import check_envelopes
 from kuatia_stream.audit.holds import check_holds
 from kuatia_stream.audit.outcomes import check_rejections
@@ -34,6 +35,7 @@ async def audit(
         await check_pending_batches(snapshot, findings)
         await check_holds(snapshot, findings)
         await check_refunds(snapshot, findings)
+        await check_dates(snapshot, findings)
         async for checked in check_envelopes(snapshot, findings):
             on_progress(_ENVELOPES_SHARE * checked / sizes["transfers"])
         for done, check in enumerate(WHOLE_LEDGER_CHECKS, start=1):

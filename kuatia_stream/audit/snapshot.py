@@ -5,12 +5,15 @@ from typing import Any
 
 from kuatia_stream.store.postgres import named_sql
 
-_READS = named_sql.load("kuatia_stream.audit", "reads.sql")
-_CHECKS = {
-    name: query
-    for file in ("checks.sql", "payments.sql", "registers.sql")
-    for name, query in named_sql.load("kuatia_stream.audit", file).items()
-}
+_PACKAGE = "kuatia_stream.audit"
+
+
+def _load(*files: str) -> dict[str, str]:
+    return {name: query for file in files for name, query in named_sql.load(_PACKAGE, file).items()}
+
+
+_READS = _load("reads.sql", "dates.sql")
+_CHECKS = _load("checks.sql", "payments.sql", "registers.sql")
 _ROWS_PER_FETCH = 100  # one row can hold an envelope of half a megabyte
 
 WHOLE_LEDGER_CHECKS = tuple(_CHECKS)

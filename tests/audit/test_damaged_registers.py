@@ -195,6 +195,7 @@ DAMAGE = {
         "time_falls",
         "7",
     ),
+    "a date that statements have lost": ("DELETE FROM dated_entries", "dates_mismatch", "dated_entries"),
     "a clock set back": ("UPDATE event_counter SET last_time = 'epoch'", "time_falls", "clock"),
 }
 
