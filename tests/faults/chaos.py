@@ -12,6 +12,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections import Counter
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -66,11 +67,19 @@ async def run(stack, folder, options):
 
 def print_figures(evidence, takeover_seconds, options, took_s):
     rejected = {receipt["command_id"] for receipt in evidence.receipts if receipt["status"] == "rejected"}
+    dated = sum("effective_at" in command for command in evidence.commands.values())
+    closings = sum(event["type"] == "period_closed" for event in evidence.log)
+    codes = Counter({r["command_id"]: r.get("error", {}).get("code") for r in evidence.receipts}.values())
     print(f"{options.faults} faults in {took_s:.0f} s")
-    print(f"{len(evidence.commands):,} commands, {len(rejected):,} of them rejected for lack of funds")
+    print(f"{len(evidence.commands):,} commands, {len(rejected):,} of them rejected")
     print(
         f"{len(evidence.records):,} records, {len(evidence.receipts):,} receipts, "
         f"{len(evidence.log):,} events"
+    )
+    print(
+        f"{dated:,} commands with a date, {closings:,} closings, "
+        f"{codes['period_closed']:,} refused for a closed period, "
+        f"{codes['account_already_exists']:,} for a taken name"
     )
     if takeover_seconds:
         target_s = options.session_timeout_ms / 1000 + _TAKEOVER_ALLOWANCE_S

@@ -7,9 +7,12 @@ from unittest.mock import ANY
 
 from kuatia_stream.audit import audit
 from kuatia_stream.store.postgres import PostgresStore
-from tests.faults.payment_evidence import JUDGED_CODES, faults_of_holds, faults_of_refunds
+from tests.faults import payment_evidence, register_evidence
+from tests.faults.payment_evidence import faults_of_holds, faults_of_refunds
+from tests.faults.register_evidence import by_id, faults_of_names, faults_of_times
 from tests.payments.model import by_largest_remainder
 
+_JUDGED_CODES = payment_evidence.JUDGED_CODES | register_evidence.JUDGED_CODES
 _RESERVED = "SELECT count(*) FROM kuatia.postings WHERE reservation IS NOT NULL AND NOT spent"
 _PARTS = r"""
 SELECT encode(transfer_id, 'hex'), split_part(key, E'\x1f', 1) FROM kuatia.outcomes
@@ -20,7 +23,7 @@ WHERE transfer_id IS NOT NULL AND strpos(key, E'\x1f') > 1
 @dataclass
 class Evidence:
     commands: dict
-    """By id, as the producer made them."""
+    """By id, as the producer made them, but with ids for the names in their movements."""
     records: dict
     """The id of the command at each partition and offset."""
     receipts: list
@@ -48,6 +51,7 @@ class Evidence:
         ((reserved,),) = await deployment.query(_RESERVED)
         receipts = await deployment.read_json(topics.receipts)
         balances, parts = await deployment.balances(), dict(await deployment.query(_PARTS))
+        commands = {command_id: by_id(command) for command_id, command in commands.items()}
         return cls(commands, records, receipts, events, balances, reserved, report.faults, parts)
 
     @property
@@ -57,7 +61,12 @@ class Evidence:
     def faults(self):
         """Empty if every promise was kept."""
         found = [*self._of_receipts(), *self._of_the_log(), *self._of_effects(), *self._of_balances()]
-        found += [*faults_of_holds(self), *faults_of_refunds(self)]
+        found += [
+            *faults_of_holds(self),
+            *faults_of_refunds(self),
+            *faults_of_names(self),
+            *faults_of_times(self),
+        ]
         if self.reserved_postings:
             found.append(f"{self.reserved_postings} postings are still reserved")
         return found + [f"audit: {fault}" for fault in self.audit_faults]
@@ -138,9 +147,10 @@ class Evidence:
 
     def _of_balances(self):
         policies = {
-            int(c["account"]["id"]): c["account"]["policy"]
-            for c in self.commands.values()
-            if c["type"] == "create_account"
+            int(account): c["account"]["policy"]
+            for r in self.receipts
+            if (c := self.commands[r["command_id"]])["type"] == "create_account"
+            and (account := c["account"].get("id") or r.get("account"))
         }
         balances, held = defaultdict(int), Counter()
         for event in self.log:
@@ -166,7 +176,7 @@ def _has_reason(error):
     if error["code"] == "compensation_failed":  # another command spent what a step had delivered
         return _has_reason(error["original"]) and _has_reason(error["compensation"])
     is_short = error["code"] == "insufficient_funds" and int(error["available"]) < int(error["requested"])
-    return is_short or error["code"] in JUDGED_CODES
+    return is_short or error["code"] in _JUDGED_CODES
 
 
 def _deltas_of(movement):

@@ -41,6 +41,8 @@ def faults_of_holds(evidence):
             told[hold, types[command["type"]]] += 1
         elif code in _ENDINGS and endings.get(hold) != _ENDINGS[code]:
             yield f"{command['command_id']} was told {code}, but the hold is {endings.get(hold, 'open')}"
+        elif code == "period_closed":  # `faults_of_times` judges it
+            continue
         elif command["type"] == "capture" and code not in _ENDINGS and not _asks_too_much(command, receipt):
             yield f"{command['command_id']} could not capture what was held: {receipt['error']}"
     if told != Counter({key: count for key, count in logged.items() if key[1] != "hold_expired"}):

@@ -13,7 +13,8 @@ def sound_evidence():
 
     def moved(seq, transfer_id, deltas):
         deltas = [{"account": str(account), "amount": str(amount)} for account, amount in deltas.items()]
-        return {"seq": seq, "type": "transfer_committed", "transfer_id": transfer_id, "deltas": deltas}
+        event = {"seq": seq, "timestamp": 1000, "type": "transfer_committed"}
+        return event | {"transfer_id": transfer_id, "deltas": deltas}
 
     commands = [open_account(1), open_account(99, "external"), deposit("in", 1, 50), pay("out", 1, 99, 20)]
     commands += [
@@ -108,7 +109,7 @@ def evidence_of_payments():
             "offset": step,
         }
         evidence.receipts.append(receipt | made | told)
-        event = {"seq": 8 + step, "type": event_type} | made
+        event = {"seq": 8 + step, "timestamp": 1000, "type": event_type} | made
         if gain:
             event["deltas"] = [{"account": "1", "amount": gain}, {"account": "99", "amount": -gain}]
         if held:
@@ -143,6 +144,63 @@ def test_damage_to_holds_and_refunds_is_found(complaint):
     assert evidence.faults() == []
 
     PAYMENT_DAMAGE[complaint](evidence)
+
+    assert any(complaint in fault for fault in evidence.faults())
+
+
+def at(ms):
+    return f"1970-01-01T00:00:00.{ms:03}Z"
+
+
+def evidence_of_registers():
+    """Two commands ask for one name. Of two dated deposits, the second comes too late."""
+    evidence = sound_evidence()
+    opening = {"type": "create_account", "account": {"name": "ada", "policy": "no_overdraft"}}
+    dated, named = deposit("", 1, 5) | {"effective_at": at(500)}, {"account": "7", "name": "ada"}
+    deltas = [{"account": "1", "amount": "5"}, {"account": "99", "amount": "-5"}]
+    moved = {"type": "transfer_committed", "transfer_id": "t", "deltas": deltas, "effective_at": at(500)}
+    closings = [{"type": "close_period", "before": at(ms)} for ms in (500, 600)]
+    story = [
+        (opening, named, named | {"type": "account_created"}),
+        (closings[0], {}, closings[0] | {"type": "period_closed"}),
+        (dated, {"transfer_id": "t"}, moved),
+        (closings[1], {}, closings[1] | {"type": "period_closed"}),
+        (opening, {"status": "rejected", "error": {"code": "account_already_exists"}}, None),
+        (dated, {"status": "rejected", "error": {"code": "period_closed"}}, None),
+    ]
+    for step, (command, told, event) in enumerate(story):
+        own = {"command_id": f"c{step}"}
+        evidence.commands[f"c{step}"], evidence.records[1, step] = command | own, f"c{step}"
+        receipt = {"status": "committed", "duplicate": False, "partition": 1, "offset": step}
+        evidence.receipts.append(receipt | own | told)
+        evidence.events[0] += [{"seq": 8 + step, "timestamp": 1000} | own | event] if event else []
+    evidence.balances = {1: 55, 99: -55}
+    return evidence
+
+
+def edit_event(seq, **fields):
+    return lambda evidence: evidence.events[0][seq - 1].update(fields)
+
+
+REGISTER_DAMAGE = {
+    "was given 2 times": repeat_event(8),
+    "no other command had opened": edit_event(8, name="ben"),
+    "does not give its name to": edit_event(8, account="8"),
+    "time falls": edit_event(9, timestamp=999),
+    "moves the closing back": edit_event(11, before=at(400)),
+    "lands behind a closing": edit_event(9, before=at(501)),
+    "at another time": edit_event(10, effective_at=at(501)),
+    "a period that is open": lambda evidence: evidence.commands["c5"].update(effective_at=at(600)),
+    "no closing in the log": edit_event(11, before=at(601)),
+}
+
+
+@pytest.mark.parametrize("complaint", REGISTER_DAMAGE)
+def test_damage_to_names_and_times_is_found(complaint):
+    evidence = evidence_of_registers()
+    assert evidence.faults() == []
+
+    REGISTER_DAMAGE[complaint](evidence)
 
     assert any(complaint in fault for fault in evidence.faults())
 

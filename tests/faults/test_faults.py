@@ -50,6 +50,7 @@ async def test_the_traffic_has_each_kind_of_command_and_sagas_that_are_undone(tr
             "refund",
             "sweep",
             "set_floor",
+            "close_period",
         }
 
     assert await wait_until(has_all, "each kind of command", interval_s=2)

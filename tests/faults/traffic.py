@@ -5,20 +5,23 @@ import json
 import time
 from collections import deque
 from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime, timedelta
 
 from kuatia_stream.kafka import BulkSender, KafkaUnavailable, open_consumer, open_producer
-from tests.deployment import deposit, open_account, pay, refund, saga, wait_until
+from tests.deployment import USD, deposit, open_account, pay, refund, saga, wait_until
 
 ACCOUNTS = range(1, 41)
 EXTERNAL = 99
 _TICK_S = 0.05
 _CAPPED = open_account(98) | {"account": {"id": "98", "policy": "capped_overdraft", "floor": "0"}}
+_DOLLAR = {"type": "create_asset", "command_id": "usd", "asset": {"id": USD, "code": "USD", "decimals": 2}}
+_CLOSING_LAG_S = 3
 
 
 class Traffic:
     """Commands of most kinds at random, under keys that mean nothing.
 
-    Some are beyond the payer's means, and some are sent twice.
+    Some are beyond the payer's means, dated behind a closing or for a taken name, and some are sent twice.
     """
 
     def __init__(self, deployment, random, per_second):
@@ -37,7 +40,7 @@ class Traffic:
         self._tasks = []
 
     async def __aenter__(self):
-        opening = [open_account(EXTERNAL, "external"), *map(open_account, ACCOUNTS), _CAPPED]
+        opening = [open_account(EXTERNAL, "external"), *map(_open_customer, ACCOUNTS), _CAPPED, _DOLLAR]
         opening += [deposit(f"fund-{account}", account, 500, EXTERNAL) for account in ACCOUNTS]
         self.commands |= {command["command_id"]: command for command in opening}
         await self._deployment.run(opening)
@@ -102,13 +105,30 @@ class Traffic:
 
     def _next_command(self):
         command_id = f"command-{len(self.commands)}"
-        command = self._draw(command_id) | {"command_id": command_id}
+        command = self._spelled(self._draw(command_id)) | {"command_id": command_id}
+        if command["type"] in ("commit", "capture", "refund", "sweep") and self._random.random() < 0.2:
+            command["effective_at"] = _seconds_ago(self._random.uniform(0, 2 * _CLOSING_LAG_S))
         self.commands[command_id], self._sent_at[command_id] = command, time.monotonic()
         return command
+
+    def _spelled(self, value, field=None):
+        """With names and the code in about half of the places that take them."""
+        if isinstance(value, dict):
+            return {key: self._spelled(each, key) for key, each in value.items()}
+        if isinstance(value, list):
+            return [self._spelled(each) for each in value]
+        if field in ("from", "to") and int(value) in ACCOUNTS and self._random.random() < 0.5:
+            return f"customers:{value}"
+        return "USD" if field == "asset" and self._random.random() < 0.5 else value
 
     def _draw(self, command_id):
         payer, payee, third = self._random.sample(ACCOUNTS, 3)
         amount, kind = self._random.randint(1, 200), self._random.random()
+        if kind > 0.99:  # some are earlier than the one before
+            return {"type": "close_period", "before": _seconds_ago(_CLOSING_LAG_S + self._random.random())}
+        if kind > 0.97:  # about four commands ask for each name
+            name = f"guests:{len(self.commands) // 200}"
+            return {"type": "create_account", "account": {"name": name, "policy": "no_overdraft"}}
         if kind < 0.02:
             return open_account(EXTERNAL + len(self.commands))
         if kind < 0.07:
@@ -167,7 +187,7 @@ class Traffic:
             elif command["type"] == "hold":
                 self._holds.append(command["command_id"])
             elif command["type"] == "create_account":
-                self._newest_account = int(command["account"]["id"])
+                self._newest_account = int(receipt.get("account") or command["account"]["id"])
 
     async def _keep_reading(self):
         """The consumer waits out the broker's absence by itself."""
@@ -177,3 +197,12 @@ class Traffic:
                 if sent_at := self._sent_at.get(receipt["command_id"]):
                     self._answers.append((receipt["partition"], sent_at, time.monotonic()))
                     self._note(receipt)
+
+
+def _open_customer(account):
+    command = open_account(account)
+    return command | {"account": command["account"] | {"name": f"customers:{account}"}}
+
+
+def _seconds_ago(seconds):
+    return (datetime.now(UTC) - timedelta(seconds=seconds)).isoformat(timespec="milliseconds")
