@@ -2,13 +2,13 @@
 
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Literal, TypeAlias
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from kuatia_core import CommandIdReused, InvalidCommand
+from kuatia_core import Asset, CommandIdReused, InvalidCommand
 from kuatia_core.planning.keys import END_STEP, step_key
 from kuatia_core.planning.writes import StoredOutcome
 from kuatia_stream.client.topic_reader import TopicReader
@@ -32,19 +32,40 @@ class Answer:
     status: str
     code: str | None
     transfer_ids: tuple[str, ...]
+    account: str | None = None
+    name: str | None = None
+    asset: Asset | None = None
 
     @classmethod
     def of_receipt(cls, receipt: ReceiptMessage) -> "Answer":
         made = receipt.transfer_ids or filter(None, [receipt.transfer_id])
-        return cls(receipt.status, receipt.error.code if receipt.error else None, tuple(made))
+        account = None if receipt.account is None else str(receipt.account)
+        asset = Asset(told.id, told.code, told.decimals) if (told := receipt.asset) else None
+        code = receipt.error.code if receipt.error else None
+        return cls(receipt.status, code, tuple(made), account, receipt.name, asset)
 
     @classmethod
     def of_stored(cls, stored: StoredOutcome) -> "Answer":
         made = tuple(map(bytes.hex, stored.transfer_ids or filter(None, [stored.transfer_id])))
-        return cls("rejected", stored.error["code"], made) if stored.error else cls("committed", None, made)
+        if stored.error:
+            return cls("rejected", stored.error["code"], made)
+        if stored.subject is None:
+            return cls("committed", None, made)
+        told = stored.answer(stored.key, duplicate=True)
+        account = None if told.account is None else str(told.account)
+        return cls("committed", None, made, account, told.name, told.asset)
+
+    def agrees_with(self, other: "Answer") -> bool:
+        """In all but the ids of transfers."""
+        return replace(self, transfer_ids=other.transfer_ids) == other
 
     def __str__(self) -> str:
-        return " ".join(filter(None, [self.status, self.code and f"({self.code})", *self.transfer_ids]))
+        words = [self.status, self.code and f"({self.code})", *self.transfer_ids]
+        if self.account is not None:
+            words.append(f"account {self.account} ({self.name})")
+        if self.asset:
+            words.append(f"asset {self.asset.id} ({self.asset.code}, {self.asset.decimals} decimals)")
+        return " ".join(filter(None, words))
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +113,7 @@ async def differences(store: PostgresStore, receipts: Sequence[ReceiptMessage]) 
 def _kind(told: Answer, stored: Answer | None) -> DifferenceKind:
     if stored is None:
         return "missing"
-    return "transfer" if (stored.status, stored.code) == (told.status, told.code) else "outcome"
+    return "transfer" if stored.agrees_with(told) else "outcome"
 
 
 async def read_receipts(

@@ -11,6 +11,7 @@ from kuatia_core import (
     Close,
     Command,
     CreateAccount,
+    CreateAsset,
     EventType,
     Freeze,
     InvalidCommand,
@@ -36,13 +37,15 @@ from kuatia_stream.receipt_check import (
     read_receipts,
     receipts_gone_unseen,
 )
-from kuatia_stream.reconciliation.spool import AFTER_ALL_EVENTS, Spool
+from kuatia_stream.reconciliation.periods import needs_open
+from kuatia_stream.reconciliation.spool import AFTER_ALL_EVENTS, Spool, made_by
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
 from kuatia_stream.store.postgres.topics import COMMANDS, GIVEN_UP, CommandGap
 from kuatia_topics import ReceiptMessage, UndecodableCommand, decode_command, read_dead_letter
 
-# For each command whose event names no transfer: the event's type, and the field that says what it is about.
+# An event of an earlier release names no command. For each command whose event has no transfer either: the
+# event's type, and the field that says what it is about.
 _SUBJECTS: Mapping[type, tuple[EventType, str]] = {
     CreateAccount: (EventType.ACCOUNT_CREATED, "account.id"),
     Freeze: (EventType.ACCOUNT_FROZEN, "account"),
@@ -142,10 +145,7 @@ class Gathering:
                 error, fingerprint = receipt.error.model_dump(), Request.of(command).fingerprint
                 rejections[command_id] = StoredOutcome(command_id, fingerprint, error=error)
             elif not (receipt and self._spool.has_command(command_id)):
-                place = self._place(record, command, receipt)
-                self._spool.add_command(
-                    is_promised=receipt is not None, place=place, command_id=command_id, value=record.value
-                )
+                self._add(record, command, receipt)
         self.rejections_restored += await self._store.save_outcomes([*rejections.values()])
 
     def _is_to_be_replayed(self, record: ConsumerRecord, command_id: str) -> bool:
@@ -156,22 +156,33 @@ class Gathering:
             record.partition, 0
         )
 
-    def _place(
-        self, record: ConsumerRecord, command: Command, receipt: ReceiptMessage | None
-    ) -> tuple[int, int, int, int]:
+    def _add(self, record: ConsumerRecord, command: Command, receipt: ReceiptMessage | None) -> None:
         seq, arrived = self._last_places.get(record.partition, (0, 0))
         arrived = max(arrived, record.timestamp or 0)  # so that no clock can reorder a partition
-        if receipt is None:
-            self._last_places[record.partition] = seq, arrived
-            return AFTER_ALL_EVENTS, arrived, record.partition, record.offset
-        if subject := _subject(command, receipt):  # or else it made no event, and follows the one before it
-            seq = self._spool.take_seq(subject)
+        moment = needs_open(command)
+        # Its event promises a dated command too: if it ran last, a later closing would shut it out.
+        published = (
+            self._spool.take_seq(made_by(command.command_id)) if receipt or moment is not None else None
+        )
+        if published is not None:
+            seq = published
+        elif receipt and (subject := _subject(command, receipt)):
+            seq = self._spool.take_seq(subject) or AFTER_ALL_EVENTS
+        # Any other has no published event, and follows the one before it.
         self._last_places[record.partition] = seq, arrived
-        return seq, arrived, record.partition, record.offset
+        is_promised = receipt is not None or published is not None
+        place = seq if is_promised else AFTER_ALL_EVENTS, arrived, record.partition, record.offset
+        self._spool.add_command(
+            is_promised=is_promised, place=place, command_id=command.command_id, value=record.value
+        )
+        if is_promised and moment is not None:
+            self._spool.add_date(command.command_id, moment)
 
 
 def _subject(command: Command, receipt: ReceiptMessage) -> str | None:
     """What the command's first event was about."""
+    if isinstance(command, CreateAsset):
+        return made_by(command.command_id)
     if type(command) in _SUBJECTS:
         event, field = _SUBJECTS[type(command)]
         return f"{event}:{attrgetter(field)(command)}"

@@ -1,13 +1,14 @@
 """What a replay has read from Kafka, kept in a temporary file so that memory does not limit it."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import sha256
 from typing import Final, Literal
 
 from aiokafka import ConsumerRecord
 
 from kuatia_core import EventType
+from kuatia_core.moments import to_unix_ms
 from kuatia_stream.receipt_check import Answer
 from kuatia_stream.store.postgres.named_sql import load
 from kuatia_topics import EventMessage, ReceiptMessage, decode_receipt
@@ -17,6 +18,21 @@ NO_PARTITION: Final = -1
 """Of an expiry, which is run in its place among the commands. Its value is the hold's id."""
 
 _SQL = load("kuatia_stream.reconciliation", "spool.sql")
+
+
+def made_by(command_id: str) -> str:
+    """The subject of a command's event that has no transfer, or whose transfer has a date of its own."""
+    return f"command:{command_id}"
+
+
+def _subjects(event: EventMessage) -> Iterator[str]:
+    is_dated = event.effective_at is not None and to_unix_ms(event.effective_at) != event.timestamp
+    if event.transfer_id:
+        yield event.transfer_id
+    elif event.command_id is None:
+        yield f"{event.type}:{event.hold or event.account}"
+    if event.command_id is not None and (is_dated or not event.transfer_id):
+        yield made_by(event.command_id)
 
 
 class Spool:
@@ -41,7 +57,7 @@ class Spool:
         self._file.execute(_SQL["add_record"], (partition, offset, sha256(value).hexdigest(), True))
 
     def add_events(self, events: Sequence[EventMessage]) -> None:
-        rows = ((each.transfer_id or f"{each.type}:{each.hold or each.account}", each.seq) for each in events)
+        rows = ((subject, each.seq) for each in events for subject in _subjects(each))
         self._file.executemany(_SQL["add_event"], rows)
         for each in events:
             if each.type == EventType.HOLD_EXPIRED and each.hold:
@@ -55,6 +71,16 @@ class Spool:
     ) -> None:
         """`place` is the event's seq, the time of arrival, the partition and the offset."""
         self._file.execute(_SQL["add_command"], (is_promised, *place, command_id, value))
+
+    def add_date(self, command_id: str, moment: int) -> None:
+        self._file.execute(_SQL["add_date"], (command_id, moment))
+
+    def drop_dates(self, command_ids: Iterable[str]) -> None:
+        self._file.executemany(_SQL["drop_date"], zip(command_ids))
+
+    def has_date_before(self, moment: int) -> bool:
+        """Whether closing the ledger before `moment` would shut out a promised command."""
+        return bool(self._file.execute(_SQL["has_earlier_date"], (moment,)).fetchone())
 
     def has_command(self, command_id: str) -> bool:
         return bool(self._file.execute(_SQL["has_command"], (command_id,)).fetchone())
@@ -76,11 +102,11 @@ class Spool:
         maker: tuple[str, int] | None = self._file.execute(_SQL["get_maker"], (transfer_id.hex(),)).fetchone()
         return maker
 
-    def take_seq(self, subject: str) -> int:
+    def take_seq(self, subject: str) -> int | None:
         """Of the first event about `subject` that no other command has been matched with."""
         (seq,) = self._file.execute(_SQL["find_event"], (subject,)).fetchone()
         self._file.execute(_SQL["drop_event"], (subject, seq))
-        return int(seq or AFTER_ALL_EVENTS)
+        return None if seq is None else int(seq)
 
     def commands(self, *, promised: bool) -> Iterator[tuple[int, int, bytes]]:
         """The partition, the offset and the value of each, in the order in which to run them."""

@@ -1,8 +1,12 @@
 import asyncpg
 import pytest
 
+from tests.deployment import open_account
 from tests.worker.conftest import deployment  # noqa: F401
 from tests.worker.test_wiring import Backup
+
+OPENING = [*map(open_account, (1, 2, 3)), open_account(99, "external")]
+NO_RELAY = "INSERT INTO kuatia.leases VALUES ($1, 'nobody', 'infinity')"
 
 
 @pytest.fixture
@@ -13,3 +17,13 @@ async def backup(deployment, kuatia_servers):  # noqa: F811
     yield backup
     await backup.discard()
     await server.close()
+
+
+@pytest.fixture
+async def opened(deployment, backup):  # noqa: F811
+    """Backed up once its accounts are open."""
+    async with deployment.worker_task():
+        await deployment.run(OPENING)
+        await deployment.wait_until_idle()
+    await backup.take()
+    return deployment

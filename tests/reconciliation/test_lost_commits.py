@@ -26,20 +26,8 @@ from tests.deployment import (
     wait_until,
     with_changes,
 )
+from tests.reconciliation.conftest import NO_RELAY, OPENING
 from tests.worker.topics import configs_of, set_configs, trim
-
-OPENING = [*map(open_account, (1, 2, 3)), open_account(99, "external")]
-NO_RELAY = "INSERT INTO kuatia.leases VALUES ($1, 'nobody', 'infinity')"
-
-
-@pytest.fixture
-async def opened(deployment, backup):
-    """Backed up once its accounts are open."""
-    async with deployment.worker_task():
-        await deployment.run(OPENING)
-        await deployment.wait_until_idle()
-    await backup.take()
-    return deployment
 
 
 async def set_offset(deployment, partition, offset):
