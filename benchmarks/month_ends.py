@@ -1,4 +1,4 @@
-"""Sends a bank's rows by name, with their own dates and shuffled, and checks the balances at each month's end.
+"""Sends a bank's rows by name, with their own dates and shuffled, and checks balances at each month's end.
 
     python benchmarks/month_ends.py DATA_DIR [--export FILE]
 
