@@ -315,7 +315,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -359,7 +359,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -485,7 +485,7 @@ components:
                 - pattern: '[A-Za-z:]'
                 maxLength: 255
                 not:
-                  pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+                  pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
                 pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
                 type: string
             type: array
@@ -525,7 +525,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -609,7 +609,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
       required:
@@ -750,7 +750,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -851,7 +851,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -885,7 +885,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
       required:
@@ -1006,7 +1006,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
       required:
@@ -1140,7 +1140,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         to:
@@ -1155,7 +1155,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -1236,7 +1236,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         to:
@@ -1251,7 +1251,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -1432,7 +1432,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         floor:
@@ -1465,7 +1465,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         amount:
@@ -1529,7 +1529,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -1589,7 +1589,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         to:
@@ -1604,7 +1604,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -1620,7 +1620,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -1722,7 +1722,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
       required:
@@ -1794,7 +1794,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
@@ -1823,7 +1823,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
         asset:
@@ -1857,7 +1857,7 @@ components:
             - pattern: '[A-Za-z:]'
             maxLength: 255
             not:
-              pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+              pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
       required:
@@ -1929,7 +1929,7 @@ components:
           description: Beside `account`.
           maxLength: 255
           not:
-            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
           pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
         asset:
@@ -2044,7 +2044,7 @@ components:
           description: Beside `account`, if that has a name.
           maxLength: 255
           not:
-            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
           pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
         policy:
@@ -2129,7 +2129,7 @@ components:
           description: The account's, if it has one.
           maxLength: 255
           not:
-            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
           pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
       required:
@@ -2211,7 +2211,7 @@ components:
           description: The account's, if it has one.
           maxLength: 255
           not:
-            pattern: ^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
+            pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
           pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
           type: string
       required:

@@ -18,7 +18,7 @@ _has_segments = re.compile(ACCOUNT_NAME_PATTERN).fullmatch
 _has_letter_or_colon = re.compile("[A-Za-z:]").search
 # Longer runs of hex digits are addresses, which nobody takes for an id.
 _reads_as_number = re.compile(
-    r"[+-]?([0-9_.]*[0-9][0-9_.]*e[+-]?[0-9_]+|0x[0-9a-f]{1,16}|0o[0-7]+|0b[01]+|nan|inf|infinity)",
+    r"[+-]?([_.]*+[0-9][0-9_.]*+e[+-]?[0-9_]+|0x[0-9a-f]{1,16}|0o[0-7]+|0b[01]+|nan|inf|infinity)",
     re.IGNORECASE,
 ).fullmatch
 

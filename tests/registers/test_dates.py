@@ -6,16 +6,20 @@ import pytest
 from kuatia_core.moments import to_unix_ms
 from kuatia_core.planning.requests import Request
 from kuatia_stream import (
+    Account,
     Capture,
     ClosePeriod,
     Commit,
+    CreateAccount,
     EffectiveInFuture,
     InvalidCommand,
     Ledger,
+    Movement,
     PeriodClosed,
     PlaceHold,
     Refund,
     Sweep,
+    Transfer,
 )
 from tests.registers.steps import ADA, SHOP, codes, last_event, pay
 
@@ -144,3 +148,14 @@ async def test_a_closing_that_races_lets_nothing_in_behind_it_and_times_never_fa
         assert event.effective_at >= closed_before
     assert [event.timestamp for event in events] == sorted(event.timestamp for event in events)
     assert {code for each in told for code in each} <= {"committed", "period_closed"}
+
+
+async def test_wide_dated_transfers_end_a_batch_sooner(ledger):
+    await ledger.execute([CreateAccount(f"open-{n}", Account(n)) for n in range(100, 1099)])
+    wide = Transfer(tuple([Movement(ADA, n, 840, 1) for n in range(100, 1099)]))
+
+    async def batch_size(moment):
+        requests = [Request.of(Commit(f"wide-{n}", wide, moment)) for n in range(10)]
+        return len((await ledger._path.context.planning.plan(requests)).outcomes)
+
+    assert await batch_size(DECEMBER) < await batch_size(None) == 10

@@ -32,6 +32,7 @@ from kuatia_stream import (
     Saga,
     SetFloor,
     Sweep,
+    TransferStep,
     Unfreeze,
     Void,
     decode_account,
@@ -223,3 +224,27 @@ async def test_opening_accounts_and_paying_them_takes_few_reads(ledger, monkeypa
 
 async def test_a_transfer_can_be_resolved_by_name(ledger):
     assert await ledger.resolve(pay(5)) == await ledger.resolve(pay(5, await ledger.account_id(ADA), 7, 840))
+
+
+def library_saga(*transfers):
+    return Saga([TransferStep(transfer) for transfer in transfers])
+
+
+async def test_a_saga_that_failed_on_a_name_says_so_as_a_command_too(ledger):
+    steps = pay(5), pay(5, payee="nobody")
+    with pytest.raises(AccountNotFound):
+        await library_saga(*steps).run(LedgerCtx(ledger, "saga"))
+
+    assert await codes(ledger, RunSaga("saga", steps), RunSaga("other", steps)) == ["account_not_found"] * 2
+    assert await ledger.balance(ADA, "USD") == 10_000
+
+
+async def test_a_saga_by_name_can_be_resumed_as_a_command(ledger):
+    async def crash(ctx):
+        raise KeyError
+
+    with pytest.raises(KeyError):
+        await library_saga(pay(5), pay(6)).run(LedgerCtx(ledger, "saga"), crash)
+
+    assert await codes(ledger, RunSaga("saga", (pay(5), pay(6)))) == ["committed"]
+    assert await ledger.balance(SHOP, "USD") == 11

@@ -97,3 +97,15 @@ async def test_recovery_refuses_what_the_first_try_would_have(ledger):
 
     assert (await ledger.get_outcome("a")).error.code == "account_not_external"
     assert await ledger.get_outcome("b") is None
+
+
+async def test_a_batchs_assets_are_read_at_once(ledger, monkeypatch):
+    await ledger.make_strict()
+    batches, reads = ledger._path.context.batches, []
+    read = batches.read_batch
+    monkeypatch.setattr(batches, "read_batch", lambda needs: reads.append(needs) or read(needs))
+
+    told = await codes(ledger, *[Commit(f"c{asset}", deposit(asset)) for asset in range(100)])
+
+    assert set(told) == {"asset_not_found"}
+    assert len(reads) <= 3

@@ -32,7 +32,7 @@ _NAME = {
     "pattern": f"^{ACCOUNT_NAME_PATTERN}$",
     "maxLength": ACCOUNT_NAME_LENGTH_MAX,
     "allOf": [{"pattern": "[A-Za-z:]"}],
-    "not": {"pattern": "^[+-]?([0-9_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$"},
+    "not": {"pattern": "^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$"},
     "$comment": "An account's name. It must not read as a number.",
 }
 _CODE = {"type": "string", "pattern": f"^{ASSET_CODE_PATTERN}$", "$comment": "A registered asset's code."}

@@ -31,8 +31,9 @@ from kuatia_core.outcomes import Outcome
 from kuatia_core.planning.draft import Deciding, Draft
 from kuatia_core.planning.handler import Handler, answer_part, register
 from kuatia_core.planning.keys import END_STEP, step_key
+from kuatia_core.planning.naming import foresee_labelled, resolve_part
 from kuatia_core.planning.needs import Needs
-from kuatia_core.planning.references import Relabel, externals_of
+from kuatia_core.planning.references import Relabel, externals_of, is_labelled
 from kuatia_core.planning.requests import Action, Request
 from kuatia_core.planning.working_set import WorkingSet
 from kuatia_core.transfers import Transfer
@@ -48,7 +49,7 @@ class RunSaga:
 
 @register
 class RunSagaHandler(Handler[RunSaga]):
-    kind, tag = RunSaga, b"W"
+    kind, tag, keeps_labels = RunSaga, b"W", True
 
     def check(self, action: RunSaga, money: MoneyRange) -> None:
         if not action.steps:
@@ -77,7 +78,10 @@ class RunSagaHandler(Handler[RunSaga]):
         needs.outcomes.update((prefix + DECISION_STEP, prefix + END_STEP))
         for index, transfer in enumerate(action.steps):
             needs.outcomes.update((f"{prefix}{index}", prefix + failure_step(index)))
-            foresee_transfer(transfer, needs)
+            if is_labelled(transfer):
+                foresee_labelled(Commit(action.command_id, transfer), state, needs)
+            else:
+                foresee_transfer(transfer, needs)
         return False
 
     def answer(self, request: Request, draft: Draft) -> Deciding[Outcome]:
@@ -145,4 +149,7 @@ def _stored(saga_id: str, step: str, draft: Draft) -> Deciding[Outcome | None]:
 
 
 def _take(action: Action, step: str, draft: Draft) -> Deciding[Outcome]:
-    return answer_part(Request.of(action, step), draft, foreseen=True)
+    """A step's fingerprint is that of what was written, as it is when a library's `Saga` runs it."""
+    if (request := Request.of(action, step)).labels:
+        return answer_part(resolve_part(request, draft.state), draft)
+    return answer_part(request, draft, foreseen=True)

@@ -46,7 +46,7 @@ class Binding:
 
 @register
 class BindingHandler(Handler[Binding]):
-    kind, tag, leaves_running = Binding, b"S", True
+    kind, tag, leaves_running, keeps_labels = Binding, b"S", True, True
 
     def encode(self, action: Binding) -> bytes:
         return encode_steps(action.steps)

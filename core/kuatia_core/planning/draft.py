@@ -49,6 +49,7 @@ from kuatia_core.validation import Plan, PlanInput, validate_and_plan
 _T = TypeVar("_T")
 _TRANSFER_COMMITTED = EventType.TRANSFER_COMMITTED
 _BYTES_PER_WORK = 32
+_WORK_OF_A_DATED_ENTRY = 20  # a store files each while other batches wait
 
 
 class Later(NamedTuple):
@@ -188,6 +189,8 @@ class Draft:
         self.state.apply(envelope, plan)
         self.writes.transfers.append(new(NewTransfer, (transfer_id, canonical_bytes, envelope.book, deltas)))
         told = told_by(envelope.book, envelope.user_data, envelope.metadata)
+        if told[0] is not None:
+            self.work += _WORK_OF_A_DATED_ENTRY * len(deltas)
         event = _TRANSFER_COMMITTED, transfer_id, deltas, None, None, *of_hold, self.command_id, *told
         self.writes.events.append(new(NewEvent, event))
         return transfer_id

@@ -22,6 +22,9 @@ class Handler(Encoding[A]):
     leaves_running: ClassVar[bool] = False
     """Whether its outcome only binds the id, and the result is that of the step `end`."""
 
+    keeps_labels: ClassVar[bool] = False
+    """Whether it gets its action as it was written, since each of its parts is resolved in its turn."""
+
     def check(self, action: A, money: MoneyRange) -> None:
         """Raise `InvalidCommand` unless it is well formed. The ledger's own actions need no check."""
 
@@ -77,10 +80,10 @@ def register(handler_class: _H) -> _H:
     return handler_class
 
 
-def load_for(request: Request, draft: Draft, *, even_if_answered: bool = False) -> Deciding[None]:
+def load_for(request: Request, draft: Draft) -> Deciding[None]:
     """Read all that the request's handler foresees now, after what earlier commands have done."""
     state, handler = draft.state, HANDLERS[type(request.action)]
-    while even_if_answered or state.outcomes.get(request.key) is None:
+    while state.outcomes.get(request.key) is None:
         needs = Needs(outcomes={request.key})
         handler.foresee(request.action, state, needs)
         draft.work += len(needs.postings) + len(needs.accounts)

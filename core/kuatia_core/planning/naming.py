@@ -32,6 +32,20 @@ def resolve_ahead(
     return [resolver.ahead(request) if request.labels else request for request in requests]
 
 
+def resolve_part(request: Request, state: WorkingSet) -> Request:
+    """For a part of a command that keeps its labels."""
+    return _Resolver(state.directory).ahead(request)
+
+
+def foresee_labelled(action: Action, state: WorkingSet, needs: Needs) -> bool:
+    """As `foresee`, for an action as it was written."""
+    try:
+        likely = _Guesser(state.directory).resolve(action)
+    except Rejection:
+        return False
+    return HANDLERS[type(likely)].foresee(likely, state, needs)
+
+
 @dataclass(frozen=True, slots=True)
 class _Unresolved:
     command_id: str
@@ -46,7 +60,7 @@ class _Resolver:
 
     def ahead(self, request: Request) -> Request:
         action: Action = request.action
-        if HANDLERS[type(action)].leaves_running:  # an earlier step may create what a later one names
+        if HANDLERS[type(action)].keeps_labels:
             return request
         try:
             action = self.resolve(action)
@@ -100,11 +114,7 @@ class _UnresolvedHandler(Handler[_Unresolved]):
         raise TypeError("only the command itself is decoded")
 
     def foresee(self, action: _Unresolved, state: WorkingSet, needs: Needs) -> bool:
-        try:
-            likely = _Guesser(state.directory).resolve(action.action)
-        except Rejection:
-            return False
-        return HANDLERS[type(likely)].foresee(likely, state, needs)
+        return foresee_labelled(action.action, state, needs)
 
     def answer(self, request: Request, draft: Draft) -> Deciding[Outcome]:
         try:
@@ -112,7 +122,7 @@ class _UnresolvedHandler(Handler[_Unresolved]):
         except Rejection:
             return (yield from super().answer(request._replace(externals=()), draft))
         request = request._replace(action=action)
-        yield from load_for(request, draft, even_if_answered=True)
+        yield from load_for(request, draft)
         return (yield from HANDLERS[type(action)].answer(request, draft))
 
     def decide(self, action: _Unresolved, step: str | None, draft: Draft) -> Outcome:

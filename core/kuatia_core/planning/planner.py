@@ -31,6 +31,9 @@ def plan_batch(
     requests = yield from resolve_ahead(as_written, state)
     unsettled = yield from _read_ahead(requests, state)
 
+    if state.rules.strict:
+        assets = {ref for each in requests for ref in HANDLERS[type(each.action)].assets(each.action)}
+        yield state.lacking(Needs(registered=assets))
     draft = Draft(state, parts_max)
     writes = draft.writes
     outcomes: list[Outcome] = []

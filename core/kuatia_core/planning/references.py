@@ -25,5 +25,9 @@ def relabel_transfer(transfer: Transfer, account: Relabel, asset: Relabel) -> Tr
     return new(Transfer, (tuple(movements), *transfer[1:]))
 
 
+def is_labelled(transfer: Transfer) -> bool:
+    return any(isinstance(ref, str) for movement in transfer.movements for ref in movement)
+
+
 def externals_of(transfers: Iterable[Transfer]) -> list[AccountRef]:
     return [each[1] for transfer in transfers for each in transfer.movements if type(each) is ToExternal]

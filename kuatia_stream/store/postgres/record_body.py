@@ -86,7 +86,7 @@ def _encode_writes(writes: Writes) -> bytes:
     if has_registers:
         lists += [writes.assets, writes.closed_before]
     return json.dumps(
-        lists, default=lambda value: value.hex() if type(value) is bytes else astuple(value)
+        lists, default=lambda value: value.hex() if isinstance(value, bytes) else astuple(value)
     ).encode()
 
 
