@@ -16,7 +16,7 @@ WHERE a.id IS NULL OR e.seq IS NULL;
 WITH log AS (
     SELECT
         *,
-        max(recorded) OVER earlier AS latest_recorded,
+        max(recorded) FILTER (WHERE seq > (SELECT last_old_seq FROM kuatia.ledger)) OVER earlier AS latest_recorded,
         max(closes) OVER earlier AS closed_before
     FROM (
         SELECT
@@ -57,7 +57,8 @@ WHERE (falls OR is_behind OR is_unreadable OR moves_back OR is_ahead) AND is_fou
 
 -- name: counter
 SELECT 'time_falls', format('the ledger''s clock is at %s, behind an event of %s', last_time, latest)
-FROM kuatia.event_counter, (SELECT max(occurred_at) AS latest FROM kuatia.events) AS log
+FROM kuatia.event_counter,
+    (SELECT max(occurred_at) AS latest FROM kuatia.events WHERE seq > (SELECT last_old_seq FROM kuatia.ledger)) AS log
 WHERE last_time < latest
 UNION ALL
 SELECT 'closing_mismatch', format(

@@ -35,7 +35,7 @@ def bench(
     settings: "Settings",
     local: Annotated[bool, typer.Option("--local", help="Start a local stack for the run.")] = False,
     only: Annotated[list[PartName] | None, typer.Option(metavar="PART", help=_ONLY_HELP)] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Run every part: about 20 minutes.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Run every part: about 45 minutes.")] = False,
     workers: Annotated[
         list[int] | None,
         typer.Option(min=1, max=12, metavar="N", help="How many workers; repeat it to compare. Default: 2."),

@@ -1,10 +1,9 @@
 """The checks of a read's arguments."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
-from kuatia_core import EnvelopeId, InvalidCommand, PostingStatus
+from kuatia_core import InvalidCommand, PostingStatus
 from kuatia_core.limits import check_account_ref, check_asset_ref, check_hash, check_id, check_name
 from kuatia_stream.ledger.paging import InvalidQuery
 
@@ -37,12 +36,3 @@ def check_filters(filters: Mapping[str, Any]) -> None:
     check_arguments(
         **{name: value for name, value in filters.items() if value is not None and name in _CHECKS}
     )
-
-
-def as_hash(transfer_id: Any) -> EnvelopeId:
-    """Receipts on the wire have it in hex. What is malformed is left as it is, for a check to name."""
-    if isinstance(transfer_id, str):
-        with suppress(ValueError):
-            return bytes.fromhex(transfer_id)
-    unchanged: EnvelopeId = transfer_id
-    return unchanged

@@ -19,10 +19,11 @@ from kuatia_core import (
     TransferNotFound,
 )
 from kuatia_core.attachments import Metadata, as_metadata
+from kuatia_core.ids import as_hash
 from kuatia_core.moments import LATEST, to_rfc_3339, to_unix_ms
 from kuatia_core.names import ACCOUNT_NAME_LENGTH_MAX, ACCOUNT_NAME_PATTERN
 from kuatia_core.planning.keys import reversal_key
-from kuatia_stream.ledger.arguments import as_hash, check_arguments, check_filters
+from kuatia_stream.ledger.arguments import check_arguments, check_filters
 from kuatia_stream.ledger.lookups import LedgerLookups
 from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
 from kuatia_stream.ledger.statements import Statement, span

@@ -29,9 +29,9 @@ from kuatia_core import (
     Unfreeze,
 )
 from kuatia_core.handlers.commit_envelope import check_envelope
+from kuatia_core.ids import as_hash
 from kuatia_core.limits import check_transfer
 from kuatia_core.planning.references import relabel_transfer
-from kuatia_stream.ledger.arguments import as_hash
 from kuatia_stream.ledger.calls import or_random, receipt_of
 from kuatia_stream.ledger.checked_commands import CheckedCommands
 from kuatia_stream.ledger.commit_path import CommitPath

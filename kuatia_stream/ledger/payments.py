@@ -24,7 +24,7 @@ from kuatia_core import (
     Void,
 )
 from kuatia_core.attachments import NO_METADATA, as_metadata
-from kuatia_stream.ledger.arguments import as_hash
+from kuatia_core.ids import as_hash
 from kuatia_stream.ledger.calls import or_random, receipt_of
 
 

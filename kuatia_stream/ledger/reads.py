@@ -28,8 +28,9 @@ from kuatia_core import (
     PostingStatus,
     TransferNotFound,
 )
+from kuatia_core.ids import as_hash
 from kuatia_core.planning.keys import END_STEP, step_key
-from kuatia_stream.ledger.arguments import as_hash, check_arguments, check_filters
+from kuatia_stream.ledger.arguments import check_arguments, check_filters
 from kuatia_stream.ledger.dated_reads import LedgerDatedReads
 from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
 from kuatia_stream.store.payments import payments_of

@@ -4,6 +4,7 @@ from random import Random
 import asyncpg
 import pytest
 
+from kuatia_core.auto_id import unix_ms
 from kuatia_stream import Ledger, PostgresStore, TransferBuilder
 from kuatia_stream.audit import audit
 from tests.statements.model import bookings_of, compare
@@ -13,6 +14,7 @@ FIXTURES = Path(__file__).parents[1] / "upgrade" / "fixtures"
 # Each worker stamped its batches by its own clock, and a transfer was numbered before its event was.
 DISORDER = """
 UPDATE kuatia.events SET occurred_at = occurred_at + (seq * 7 % 5 - 2) * interval '1 minute';
+UPDATE kuatia.events SET occurred_at = now() + interval '1 day' WHERE transfer = 9 * 65536;
 UPDATE kuatia.events SET seq = -seq WHERE seq IN (SELECT seq FROM kuatia.events WHERE transfer <= 3 * 65536);
 UPDATE kuatia.events AS e SET seq = bounds.total + e.seq
 FROM (SELECT -min(seq) - max(seq) AS total FROM kuatia.events WHERE seq < 0) AS bounds WHERE e.seq < 0;
@@ -41,4 +43,5 @@ async def test_a_released_ledger_has_statements_for_its_whole_past(kuatia_databa
             await ledger.commit(TransferBuilder().deposit(1, 840, 5, 99).build(), effective_at=date)
 
         await compare(ledger, bookings_of(await ledger.get_events_since(0, 10_000)), Random(bits), rounds=25)
-        assert "dates_mismatch" not in (await audit(store)).fault_counts
+        assert not {"dates_mismatch", "time_falls"} & (await audit(store)).fault_counts.keys()
+        assert (await ledger.rules()).now < unix_ms() + 3_600_000

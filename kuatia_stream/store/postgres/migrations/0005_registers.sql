@@ -19,11 +19,12 @@ UPDATE kuatia.ledger SET last_old_seq = (SELECT last_seq FROM kuatia.event_count
 -- The named account or the asset that a receipt tells of.
 ALTER TABLE kuatia.outcomes ADD COLUMN subject json;
 
--- `last_time` is the latest recorded time. No later event gets an earlier one.
+-- `last_time` is the latest recorded time. No later event gets an earlier one. An old event that a fast
+-- clock put in the future does not count, or every new one would be put there too.
 ALTER TABLE kuatia.event_counter
     ADD COLUMN last_time timestamptz NOT NULL DEFAULT 'epoch',
     ADD COLUMN closed_before timestamptz;
-UPDATE kuatia.event_counter SET last_time = (SELECT coalesce(max(occurred_at), 'epoch') FROM kuatia.events);
+UPDATE kuatia.event_counter SET last_time = (SELECT coalesce(max(occurred_at), 'epoch') FROM kuatia.events WHERE occurred_at <= now());
 
 -- `dated_at` is the effective time, if a command gave one. Where `attached` is set, a transfer's book, user
 -- data and metadata are read from its envelope. So is the `command_id` of an older event that has none here.

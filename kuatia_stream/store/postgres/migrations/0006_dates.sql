@@ -2,7 +2,7 @@
 --
 -- Most entries are "ordered": they take effect when they are recorded, so their times and seqs rise with their
 -- positions and a bisection finds a time. The others are "dated", and only they have rows here: those whose
--- command gave an effective time, and those that were recorded out of order, by a worker's own clock.
+-- command gave an effective time, and those that were recorded out of order or ahead of time, by a worker's clock.
 -- Times are Unix milliseconds. Sums are numeric, since a sum by date can exceed any balance.
 
 CREATE TABLE kuatia.dated_entries (
@@ -43,9 +43,11 @@ WITH entry AS (
     SELECT
         n.account, n.asset, n.position, n.amount, e.seq, coalesce(e.dated_at, e.occurred_at) AS effective_at,
         row_number() OVER so_far AS place,
-        e.dated_at IS NOT NULL OR e.occurred_at < max(e.occurred_at) OVER so_far OR e.seq < max(e.seq) OVER so_far AS is_dated
+        e.dated_at IS NOT NULL OR e.occurred_at > last_time OR e.seq < max(e.seq) OVER so_far
+            OR e.occurred_at < max(e.occurred_at) FILTER (WHERE e.occurred_at <= last_time) OVER so_far AS is_dated
     FROM kuatia.entries AS n
     JOIN kuatia.events AS e USING (transfer)
+    CROSS JOIN (SELECT last_time FROM kuatia.event_counter LIMIT 1) AS clock
     WINDOW so_far AS (PARTITION BY n.account, n.asset ORDER BY n.position ROWS UNBOUNDED PRECEDING)
 ), dated AS MATERIALIZED (
     SELECT *, place - row_number() OVER (PARTITION BY account, asset ORDER BY position) AS ordered_before
@@ -69,10 +71,12 @@ GROUP BY 1, 2, 3, 4;
 INSERT INTO kuatia.dated_events (effective_ms, seq)
 SELECT floor(extract(epoch FROM coalesce(dated_at, occurred_at)) * 1000), seq
 FROM (
-    SELECT seq, dated_at, occurred_at, max(occurred_at) OVER (ORDER BY seq ROWS UNBOUNDED PRECEDING) AS latest
-    FROM kuatia.events
+    SELECT
+        seq, dated_at, occurred_at, last_time,
+        max(occurred_at) FILTER (WHERE occurred_at <= last_time) OVER (ORDER BY seq ROWS UNBOUNDED PRECEDING) AS latest
+    FROM kuatia.events, (SELECT last_time FROM kuatia.event_counter LIMIT 1) AS clock
 ) AS e
-WHERE dated_at IS NOT NULL OR occurred_at < latest;
+WHERE dated_at IS NOT NULL OR occurred_at < latest OR occurred_at > last_time;
 
 INSERT INTO kuatia.dated_event_runs (first_seq, last_seq)
 SELECT min(seq), max(seq)
