@@ -21,6 +21,9 @@ from kuatia_stream.worker.wiring import check_position
 _BINDING_ATTEMPTS = 5
 
 
+_ASSETS_NAMED_MAX = 20
+
+
 @dataclass(frozen=True, slots=True)
 class Provisioned:
     """What exists after `initialise`. `topics` has the number of partitions of each."""
@@ -86,6 +89,11 @@ async def initialise(
             await accept_all_receipts(settings, store)
         if strict:
             await store.make_strict()
+            if stranded := await store.list_unregistered(_ASSETS_NAMED_MAX):
+                alignment.warnings.append(
+                    f"accounts hold unregistered assets ({', '.join(map(str, stranded))}), which cannot be "
+                    "paid until they are registered: kuatia-stream create-asset CODE --id N --decimals N"
+                )
         rules = await store.get_rules()
     return Provisioned(
         info.id,

@@ -183,7 +183,7 @@ class TransferNotFound(Rejection):
         return (
             self._template
             if self.of is None
-            else "command {of} has not made exactly one transfer; for a hold, name its capture"
+            else "command {of} is unknown, or has not made exactly one transfer; for a hold, name its capture"
         )
 
 

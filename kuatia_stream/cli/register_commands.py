@@ -132,6 +132,8 @@ def _asset_of(code: str, asset_id: int | None, decimals: int | None) -> Asset:
 
     if not is_asset_code(code):
         raise WrongUsage(f"CODE must be {ASSET_CODE_RULE}; not {code!r}")
+    if owner := next((each for each in Currency if each.number == asset_id and each.code != code), None):
+        warn(f"warning: in ISO 4217, {asset_id} is {owner.code}, which will now need another --id")
     try:
         currency = Currency(code)
     except ValueError:

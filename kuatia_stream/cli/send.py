@@ -121,6 +121,7 @@ async def _send_all(
             if not as_json and (tally.answered or not commands):
                 tally.print()
             tally.explain_stored_rejections()
+            tally.explain_reused_ids()
     if tally.rejected:
         raise typer.Exit(ExitStatus.REFUSED)
 
@@ -133,6 +134,7 @@ class _Tally:
     answered: int = 0
     rejected: int = 0
     duplicates: int = 0
+    reused_ids: int = 0
     stored_rejections: int = 0
     stored_lines: list[int] = field(default_factory=list)
     rows: list[tuple[object, ...]] = field(default_factory=list)
@@ -143,6 +145,7 @@ class _Tally:
         self.answered += 1
         self.rejected += rejected
         self.duplicates += receipt.duplicate
+        self.reused_ids += receipt.error is not None and receipt.error.code == "command_id_reused"
         if receipt.duplicate and receipt.error and receipt.error.code not in _NOT_TO_RETRY:
             self.stored_rejections += 1
             if len(self.stored_lines) < _LINES_NAMED_MAX:
@@ -157,6 +160,14 @@ class _Tally:
         repeated = f" ({counted(self.duplicates, 'duplicate')} among them)" if self.duplicates else ""
         committed, seconds = self.answered - self.rejected, time.monotonic() - self.started_at
         say(f"{committed:,} committed, {self.rejected:,} rejected{repeated}, in {seconds:.1f} s.")
+
+    def explain_reused_ids(self) -> None:
+        if self.reused_ids:
+            warn(
+                "command_id_reused: the id was sent before with other content, as when a file is "
+                "read with other flags. That first command may have taken effect: look with "
+                "`kuatia-stream receipt ID` before you use a new id, which would pay again."
+            )
 
     def explain_stored_rejections(self) -> None:
         if not self.stored_rejections:

@@ -62,7 +62,8 @@ class Units:
                 raise
             if self.decimals is None:
                 raise WrongUsage(
-                    f"{text!r} is not whole minor units: name the asset by its code, or give its --decimals"
+                    f"{text!r} is not whole minor units: "
+                    "name the asset by its code (in some commands, --asset CODE), or give its --decimals"
                 ) from None
             if self.asset is None:
                 raise

@@ -309,3 +309,9 @@ def test_a_wide_id_or_amount_that_was_typed_is_not_taken_for_a_rounded_one(kuati
     kuatia.ok("send -", stdin=rows.encode())
 
     assert balance(kuatia, f"{wide} JPY") == 1
+
+
+def test_an_asset_that_takes_a_currencys_number_is_warned_of(kuatia):
+    status, _, err = kuatia("create-asset MILES --id 826 --decimals 0")
+
+    assert (status, "in ISO 4217, 826 is GBP" in err) == (0, True)

@@ -58,6 +58,15 @@ def test_init_makes_a_ledger_strict_for_good(fresh):
     assert "It stays strict" in fresh.ok("init").out
 
 
+def test_init_names_the_assets_that_a_strict_ledger_would_strand(fresh):
+    fresh.ok("init --partitions 1")
+    deposit_twice(fresh.settings)
+
+    status, _, err = fresh("init --strict")
+
+    assert (status, "unregistered assets (840)" in err) == (0, True)
+
+
 def test_audit_exits_with_0_when_clean_and_with_1_naming_each_fault(fresh):
     asyncio.run(PostgresStore.migrate(fresh.settings.require_database_url()))
     deposit_twice(fresh.settings)

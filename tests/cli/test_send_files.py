@@ -131,3 +131,12 @@ def test_with_no_worker_and_no_database_numbers_reach_kafka_and_codes_do_not(fre
         "minor": "1050",
         "major": "1050",
     }
+
+
+def test_a_file_that_is_read_differently_the_second_time_warns_against_new_ids(kuatia):
+    text = table("zoned,pay,payer,shops:b,USD,1,2024-05-01 12:00", more=",effective_at").encode()
+    kuatia.ok("send - --timezone Europe/Berlin", stdin=text)
+
+    again = kuatia("send -", stdin=text)
+
+    assert (again.status, "That first command may have taken effect" in again.err) == (1, True)

@@ -26,6 +26,10 @@ class PostgresRegisters(Statements, RegisterStore):
     async def list_assets(self) -> list[Asset]:
         return [Asset(*row) for row in await self._rows(_SQL["list_assets"])]
 
+    async def list_unregistered(self, limit: int) -> list[AssetId]:
+        """Assets that some account holds. It reads every balance."""
+        return [asset for (asset,) in await self._rows(_SQL["list_unregistered"], limit)]
+
     async def save_assets(self, assets: Sequence[Asset]) -> int:
         [(count,)] = await self._rows(_SQL["save_assets"], assets_json(assets))
         return int(count)

@@ -27,3 +27,9 @@ UPDATE kuatia.ledger SET is_strict = true WHERE only_row AND NOT is_strict;
 -- name: close_period
 UPDATE kuatia.event_counter SET closed_before = kuatia.moment($1)
 WHERE only_row AND (closed_before >= kuatia.moment($1)) IS NOT TRUE;
+
+-- name: list_unregistered
+SELECT DISTINCT asset FROM kuatia.balances AS b
+WHERE balance <> 0 AND (SELECT true FROM kuatia.assets WHERE id = b.asset) IS NULL
+ORDER BY asset
+LIMIT $1;
