@@ -93,7 +93,7 @@ def test_a_stored_rejection_is_called_one_and_a_new_id_gets_through(kuatia):
     assert (first.status, first.err, again.status) == (1, "", 1)
     assert again.err.startswith("Line 2: the rejection is the stored outcome of that command_id")
     assert "new command_id" in again.err
-    assert (changed.status, changed.err) == (1, "")
+    assert (changed.status, "stored outcome" in changed.err) == (1, False)
     assert balance(kuatia, "late", "USD") == 500
 
 

@@ -57,6 +57,8 @@ class Registers:
 
     def admit(self, command, outcome):
         """The command by ids, or `None` if it was rightly refused for a name, a code or a date."""
+        if isinstance(command, RunSaga):  # each step is admitted in its turn
+            return command
         unknown, error = set(), outcome.error and Rejection.from_json(outcome.error)
 
         def by(known, code):

@@ -96,14 +96,14 @@ async def test_a_second_asker_leaves_a_command_unknown_unless_the_stamp_tells_it
 
 
 @pytest.mark.parametrize("money_bits", [64])
-async def test_old_times_that_fall_are_no_fault_and_new_ones_come_after_them_all(old_url):
+async def test_old_times_that_fall_are_no_fault_and_one_in_the_future_holds_no_new_one_there(old_url):
     await change_before_upgrade(old_url, "UPDATE kuatia.events SET occurred_at = '2100-01-01Z' WHERE seq = 3")
     async with await PostgresStore.connect(old_url) as store:
         ledger = Ledger(store)
         await ledger.commit(TransferBuilder().pay(ADA, BEN, USD, 1).build())
 
         events = await ledger.get_events_since(0, 10_000)
-        assert events[3].timestamp < events[2].timestamp == events[-1].timestamp
+        assert max(event.timestamp for event in events[3:-1]) <= events[-1].timestamp < events[2].timestamp
         assert (await audit(store)).faults == ()
 
 
