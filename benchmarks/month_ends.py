@@ -96,6 +96,24 @@ async def compare(ledger: Ledger, rows: list[Row]) -> None:
     )
 
 
+def check_journal(path: Path, rows: list[Row]) -> None:
+    from beancount import loader
+    from beancount.core import data
+    from beancount.ops.validation import HARDCORE_VALIDATIONS
+
+    entries, errors, _ = loader.load_file(str(path), extra_validations=HARDCORE_VALIDATIONS)
+    check(f"Beancount's checker finds {len(errors)} errors in {path}", not errors)
+    names = {entry.account: entry.meta["name"] for entry in entries if isinstance(entry, data.Open)}
+    theirs, ours = Counter(), Counter()
+    for entry in entries:
+        for posting in entry.postings if isinstance(entry, data.Transaction) else ():
+            theirs[names[posting.account], f"{entry.date:%Y-%m}"] += posting.units.number * 100
+    for row in rows:
+        ours[row.name, f"{row.day:%Y-%m}"] += row.hellers
+        ours[OUTSIDE, f"{row.day:%Y-%m}"] -= row.hellers
+    check(f"its sums for {len(names):,} accounts are the same in every month", theirs == ours)
+
+
 async def read(database_url: str, rows: list[Row], export: Path | None) -> None:
     async with await PostgresStore.connect(database_url) as store:
         await compare(ledger := Ledger(store), rows)
@@ -103,7 +121,7 @@ async def read(database_url: str, rows: list[Row], export: Path | None) -> None:
             with export.open("w", encoding="utf-8") as file:
                 async for text in journal(ledger):
                     file.write(text)
-            print(f"      the journal is in {export}")
+            check_journal(export, rows)
 
 
 def main() -> None:
@@ -111,7 +129,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data_dir", metavar="DATA_DIR", type=Path)
-    parser.add_argument("--export", metavar="FILE", type=Path, help="also write the Beancount journal")
+    parser.add_argument(
+        "--export", metavar="FILE", type=Path, help="also write the Beancount journal, and check it"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the shuffle")
     arguments = parser.parse_args()
     try:
