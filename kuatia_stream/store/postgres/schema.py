@@ -22,7 +22,13 @@ _MIGRATIONS = {
     if file.name.endswith(".sql")
 }
 SCHEMA_VERSION = max(_MIGRATIONS)
-_ROUTINES = ("routines_of_holds.sql", "routines_of_registers.sql", "routines_of_dates.sql", "routines.sql")
+_ROUTINES = (
+    "routines_of_reserving.sql",
+    "routines_of_holds.sql",
+    "routines_of_registers.sql",
+    "routines_of_dates.sql",
+    "routines.sql",
+)
 
 
 @dataclass(frozen=True, slots=True)
