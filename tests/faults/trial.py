@@ -33,6 +33,7 @@ _STILL_HELD = """
 SELECT FROM kuatia.pending_sagas WHERE reservation = $1
 UNION ALL SELECT FROM kuatia.postings WHERE reservation = $1
 """
+_HOLDER_OF = "SELECT holder FROM kuatia.leases WHERE name = $1 AND expires_at > now()"
 _SETTLE_S = 0.05  # for requests that a frozen worker had already sent
 
 
@@ -194,7 +195,7 @@ class Trial:
         events = [TopicPartition(settings.topics.events, each.partition) for each in self._status.partitions]
 
         async def find_relay():
-            holders = await self.deployment.query("SELECT holder FROM kuatia.leases WHERE expires_at > now()")
+            holders = await self.deployment.query(_HOLDER_OF, settings.topics.relay_transactional_id)
             return next((each for each in self.deployment.running_workers if (each.name,) in holders), None)
 
         relay = await wait_until(find_relay, "a relay")
