@@ -55,10 +55,9 @@ def check_asset_ref(field: str, asset: AssetRef) -> None:
         raise InvalidCommand(field, f"must be a whole number, or a code of {ASSET_CODE_RULE}")
 
 
-def check_moment(field: str, moment: Moment) -> int:
-    """Returns it in Unix milliseconds."""
+def check_moment(field: str, moment: Moment) -> None:
     try:
-        return to_unix_ms(moment)
+        to_unix_ms(moment)
     except ValueError as fault:
         raise InvalidCommand(field, str(fault)) from None
 

@@ -4,6 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+# The first speaks of a record and not of its id. After the second, a retry could pay twice.
+NOT_TO_RETRY = ("command_id_reused", "compensation_failed")
+
 _ARGUMENTS = {
     "amount": "the amount",
     "amounts": "--amounts",
@@ -59,7 +62,7 @@ def with_amounts(error: Mapping[str, Any], show: Callable[[int], str]) -> str:
 
 def stored_outcome_advice(command_id: str, code: str) -> str | None:
     """What to do about a rejection that was decided earlier, and is only being repeated."""
-    if code in ("command_id_reused", "compensation_failed"):  # not the id's outcome; not safe to retry
+    if code in NOT_TO_RETRY:
         return None
     return (
         f"This is the stored outcome of command {command_id!r}: it tells how things stood when that id was"

@@ -17,6 +17,7 @@ from kuatia_stream.cli.assets import look_up_assets
 from kuatia_stream.cli.failures import ExitStatus, WrongUsage
 from kuatia_stream.cli.output import counted, print_json, print_table, progress_bar, say, warn
 from kuatia_stream.cli.parameters import TIMEOUT_S, AsJson, Timeout, Timezone, TypedDecimals
+from kuatia_stream.cli.rejections import NOT_TO_RETRY
 from kuatia_stream.cli.times import read_zone
 from kuatia_stream.cli.wiring import run_async, with_settings
 
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
 
 _ROWS_MAX = 50
 _LINES_NAMED_MAX = 10
-# The first speaks of a record and not of its id. After the second, a retry could pay twice.
-_NOT_TO_RETRY = ("command_id_reused", "compensation_failed")
 
 
 @with_settings()
@@ -146,7 +145,7 @@ class _Tally:
         self.rejected += rejected
         self.duplicates += receipt.duplicate
         self.reused_ids += receipt.error is not None and receipt.error.code == "command_id_reused"
-        if receipt.duplicate and receipt.error and receipt.error.code not in _NOT_TO_RETRY:
+        if receipt.duplicate and receipt.error and receipt.error.code not in NOT_TO_RETRY:
             self.stored_rejections += 1
             if len(self.stored_lines) < _LINES_NAMED_MAX:
                 self.stored_lines.append(line)

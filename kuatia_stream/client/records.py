@@ -1,6 +1,5 @@
 """A command, however it is spelled, as a record of the commands topic."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -11,13 +10,13 @@ from kuatia_core import MONEY_128, Command, CommitEnvelope, InvalidCommand
 from kuatia_stream.kafka import OutgoingRecord
 from kuatia_topics import CommandMessage, UndecodableCommand, command_key, encode_command
 from kuatia_topics.command_codec import read_command
+from kuatia_topics.strict_json import compact
 from kuatia_topics.wrappers import parse_wrapped, without_frame
 
 Sendable: TypeAlias = Command | CommandMessage | Mapping[str, Any] | bytes
 Headers: TypeAlias = list[tuple[str, bytes | None]]
 
 _TRACEPARENT = re.compile(r"[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}(-[!-~]{0,200})?")
-_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
 def to_record(command: Sendable, headers: Headers) -> tuple[str, OutgoingRecord]:
@@ -66,6 +65,6 @@ def _spell(command: CommandMessage | Mapping[str, Any]) -> bytes:
         fields["transfer_id"] = transfer_id.hex()
     try:
         # A lone surrogate becomes its JSON escape, which the decoder then refuses by field.
-        return _to_json(fields).encode(errors="backslashreplace")
+        return compact(fields).encode(errors="backslashreplace")
     except (TypeError, ValueError, RecursionError) as error:
         raise InvalidCommand("command", f"cannot be written as JSON: {error}") from None

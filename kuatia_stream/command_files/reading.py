@@ -1,7 +1,6 @@
 """Tells a file's format, and holds each of its commands to the rules that a worker will."""
 
 import io
-import json
 import re
 from collections.abc import Iterator
 from datetime import tzinfo
@@ -19,6 +18,7 @@ from kuatia_stream.command_files.options import AssetLookUp, ReadOptions
 from kuatia_stream.command_files.text import numbered_lines, open_text
 from kuatia_topics import command_key, encode_command
 from kuatia_topics.command_codec import check_size, validate
+from kuatia_topics.strict_json import compact
 from kuatia_topics.unquoted import find_unquoted
 
 _TITLE_LINES_MAX: Final = 50
@@ -121,8 +121,6 @@ def _filled_lines(text: IO[str]) -> Iterator[tuple[int, int, str]]:
 
 def _as_written(fields: dict[str, Any], command_id: str) -> bytes:
     """Encoding would put quotes around an integer that a strict ledger must see bare, to refuse it."""
-    value = json.dumps(
-        fields | {"command_id": command_id}, ensure_ascii=False, separators=(",", ":")
-    ).encode()
+    value = compact(fields | {"command_id": command_id}).encode()
     check_size(value)
     return value

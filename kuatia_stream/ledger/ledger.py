@@ -127,8 +127,10 @@ class Ledger(LedgerReads, LedgerPayments, LedgerRegisters):
     async def resolve(self, transfer: Transfer) -> Envelope:
         """The envelope that the transfer would become now. Nothing is validated, reserved or written."""
         check_transfer(transfer, self.store.money)
-        accounts = {ref: await self.account_id(ref) for each in transfer.movements for ref in each[:2]}
-        assets = {each.asset: await self.asset_id(each.asset) for each in transfer.movements}
+        parties = dict.fromkeys(ref for each in transfer.movements for ref in each[:2])
+        units = dict.fromkeys(each.asset for each in transfer.movements)
+        accounts = {ref: await self.account_id(ref) for ref in parties}
+        assets = {ref: await self.asset_id(ref) for ref in units}
         return await preview(self.store, relabel_transfer(transfer, accounts.get, assets.get))
 
     async def execute(self, commands: Iterable[Command], fence: Fence | None = None) -> list[Outcome]:

@@ -1,6 +1,5 @@
 """The messages of the events topic."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from json.encoder import encode_basestring
@@ -13,10 +12,10 @@ from kuatia_core.planning.transfer_events import PLAIN
 from kuatia_topics.assets import RegisteredAsset
 from kuatia_topics.metadata import WireMetadata, write_metadata
 from kuatia_topics.references import AccountName, Time
+from kuatia_topics.strict_json import compact
 from kuatia_topics.values import U32, U64, U128, Count, Hash, Id, Money, Name, optional
 
 _NO_NAMES: Mapping[AccountId, str] = {}
-_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
 class EventDelta(BaseModel):
@@ -92,7 +91,7 @@ def encode_event(event: LedgerEvent, names: Mapping[AccountId, str] = _NO_NAMES)
     if transfer_id is not None and event[11:] == PLAIN:
         about += f',"effective_at":"{to_rfc_3339(timestamp)}"'
     elif rest := _the_rest(event, names):
-        about += "," + _compact(rest)[1:-1]
+        about += "," + compact(rest)[1:-1]
     return f'{{"seq":{seq},"timestamp":{timestamp},"type":"{kind!s}"{about}}}'.encode()
 
 

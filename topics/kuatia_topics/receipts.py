@@ -1,6 +1,5 @@
 """The messages of the receipts topic."""
 
-import json
 from dataclasses import asdict
 from json.encoder import encode_basestring
 from typing import Literal
@@ -10,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from kuatia_core import Outcome, Rejection
 from kuatia_topics.assets import RegisteredAsset
 from kuatia_topics.references import AccountName
+from kuatia_topics.strict_json import compact
 from kuatia_topics.values import Count, Hash, Id, Name, Sum, optional
 
 
@@ -55,15 +55,13 @@ def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
     command_id, transfer_id, error, duplicate, transfer_ids, amount, account, name, asset = outcome
     made = "" if transfer_id is None else f',"transfer_id":"{transfer_id.hex()}"'
     if transfer_ids is not None:
-        made += f',"transfer_ids":{_compact([*map(bytes.hex, transfer_ids)])}'
+        made += f',"transfer_ids":{compact([*map(bytes.hex, transfer_ids)])}'
     if amount is not None:
         made += f',"amount":"{amount}"'
-    status, why = (
-        ("committed", "") if error is None else ("rejected", f',"error":{_compact(error.to_json())}')
-    )
+    status, why = ("committed", "") if error is None else ("rejected", f',"error":{compact(error.to_json())}')
     about = "" if name is None else f',"account":"{account}","name":"{name}"'
     if asset is not None:
-        about += f',"asset":{_compact(asdict(asset))}'
+        about += f',"asset":{compact(asdict(asset))}'
     return (
         f'{{"command_id":{encode_basestring(command_id)},"status":"{status}"{made}'
         f',"duplicate":{"true" if duplicate else "false"}{why}'
@@ -74,6 +72,3 @@ def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
 def decode_receipt(value: bytes) -> ReceiptMessage:
     """The receipt in a record's value. Raises `ValueError` if it holds none."""
     return ReceiptMessage.model_validate_json(value)
-
-
-_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode

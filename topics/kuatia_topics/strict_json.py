@@ -35,6 +35,10 @@ def _integer(digits: str) -> int:
 DECODER: Final = json.JSONDecoder(object_pairs_hook=_object, parse_int=_integer)
 
 
+compact: Final = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+"""Writes JSON as records have it: with no spaces, and no escapes that UTF-8 does not need."""
+
+
 def parse(record: bytes) -> Any:
     """The JSON value of a record, which may start with a byte-order mark."""
     try:

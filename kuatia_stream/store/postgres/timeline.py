@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 from kuatia_core import AccountId, Cent, EnvelopeId, LedgerEvent
 from kuatia_core.attachments import NO_METADATA, Metadata
 from kuatia_core.ids import Holding
+from kuatia_core.limits import I64_RANGE
 from kuatia_stream.store.postgres.driver import Statements, integer_columns, integers
 from kuatia_stream.store.postgres.event_rows import events_of
 from kuatia_stream.store.postgres.named_sql import queries
 from kuatia_stream.store.timeline import Opening, Step, StepQuery, TimelineStore, has_metadata
 
 _SQL = queries("timeline")
-_ID_MIN = -(1 << 63)
 
 
 class PostgresTimeline(Statements, TimelineStore):
@@ -55,7 +55,7 @@ class PostgresTimeline(Statements, TimelineStore):
         if under is not None:
             rows = await self._rows(_SQL["openings_by_name"], under, after.name if after else "", limit)
         elif after is None:
-            rows = await self._rows(_SQL["openings_by_id"], _ID_MIN, None, limit)
+            rows = await self._rows(_SQL["openings_by_id"], I64_RANGE[0], None, limit)
         else:
             rows = await self._rows(_SQL["openings_by_id"], after.account, after.account, limit)
         return [Opening(*row) for row in rows]
