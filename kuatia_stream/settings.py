@@ -42,6 +42,10 @@ class Settings(BaseSettings):
     kafka_sasl_token_provider: Annotated[Any, NoDecode] = Field(default=None, repr=False)
     kafka_ssl_strict: bool | None = None
 
+    api_url: str | None = None
+    api_token: SecretStr | None = None
+    signing_key_file: FilePath | None = None
+
     @property
     def topics(self) -> Topics:
         return Topics(self.topic_prefix)

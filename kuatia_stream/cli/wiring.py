@@ -23,8 +23,9 @@ _FLAGS = {
     "topic_prefix": ("TEXT", "Starts the name of each topic. Default: kuatia."),
     "kafka_session_timeout_ms": ("MS", "When a silent worker loses its partitions. Default: 10000."),
     "batch_size_max": ("N", "The most commands in one batch. Default: 2000."),
-    "http_host": ("HOST", "Where metrics and health checks listen. Default: 127.0.0.1."),
+    "http_host": ("HOST", "The address to listen on for HTTP. Default: 127.0.0.1."),
     "http_port": ("PORT", "Serve metrics and health checks on this port. Default: none."),
+    "signing_key_file": ("FILE", "Sign checkpoints with this key, made by `keygen`. Default: none."),
     "log_format": ("text|json", "Default: text."),
     "log_level": ("LEVEL", "DEBUG, INFO, WARNING or ERROR. Default: INFO."),
 }
