@@ -79,7 +79,13 @@ class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTimeline, Postg
         the store keeps to the writable server that it first found, and fails once that is replaced.
         """
         url = _revealed(url)
-        sessions = Sessions(url, access, idle_timeout_ms)
+        timeout_s = max(_STATEMENT_TIMEOUT_MIN_S, 3 * idle_timeout_ms / 1000)
+        return await cls._over(url, Sessions(url, access, idle_timeout_ms), money_bits, pool_size, timeout_s)
+
+    @classmethod
+    async def _over(
+        cls, url: str, sessions: Sessions, money_bits: int | None, pool_size: int, timeout_s: float
+    ) -> Self:
         info = await sessions.find_ledger(money_bits)
 
         async def keep_settings(_: Connection) -> None:
@@ -90,7 +96,7 @@ class PostgresStore(PostgresPrimitives, PostgresBatches, PostgresTimeline, Postg
             max_size=pool_size,
             connect=sessions.open,
             reset=keep_settings,
-            command_timeout=max(_STATEMENT_TIMEOUT_MIN_S, 3 * idle_timeout_ms / 1000),
+            command_timeout=timeout_s,
         )
         store = cls(url, pool, info)
         store._sessions, store._incarnation = sessions, sessions.incarnation
