@@ -256,8 +256,10 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Leave it out, and the ledger chooses one. The receipt tells which.
         policy:
           $ref: '#/components/schemas/PolicyKind'
+          description: How low the balance may go.
         floor:
           anyOf:
           - $comment: From -170141183460469231731687303715884105728 to 0.
@@ -267,6 +269,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: The lowest balance allowed, in each asset.
         flags:
           anyOf:
           - $comment: From 0 to 4294967295.
@@ -277,6 +280,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Your own flags. Only bits 8 to 31 may be set.
         book:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -285,6 +289,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Only a label.
         user_data:
           anyOf:
           - $ref: '#/components/schemas/UserDataFields'
@@ -319,6 +324,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: Unique in the ledger, and never changed.
       required:
       - policy
       then:
@@ -343,6 +349,7 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         hold:
+          description: The `command_id` that placed the hold.
           maxLength: 128
           minLength: 1
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
@@ -363,6 +370,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: The hold's first payer, for use as the key. Another account gets `hold_not_found`.
         amount:
           anyOf:
           - $comment: From 0 to 170141183460469231731687303715884105727.
@@ -372,6 +380,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: The new total, captures included.
         amounts:
           anyOf:
           - items:
@@ -384,6 +393,7 @@ components:
             maxItems: 1000
             type: array
           - type: 'null'
+          description: In place of `amount`, one figure for each leg of the hold.
         expires_in_s:
           anyOf:
           - $comment: From 1 to 4294967295.
@@ -394,6 +404,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: A new deadline, in seconds from this command's commit.
       required:
       - type
       - command_id
@@ -461,6 +472,7 @@ components:
                 type: string
             type: array
           - type: 'null'
+          description: The only assets that its transfers may move.
         allowed_flags:
           anyOf:
           - $comment: From 0 to 4294967295.
@@ -471,6 +483,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Admits each account that has any of these flags. Only bits 8 to 31.
         allowed_accounts:
           anyOf:
           - items:
@@ -490,6 +503,7 @@ components:
                 type: string
             type: array
           - type: 'null'
+          description: Admits these accounts, whatever their flags.
       required:
       - id
       - name
@@ -497,8 +511,7 @@ components:
       type: object
     CaptureMessage:
       additionalProperties: false
-      description: Pays `amount` of a hold, or `amounts` for its legs, or all that remains. `final` releases the
-        rest.
+      description: Pays part of a hold, or all that remains of it.
       properties:
         type:
           const: capture
@@ -509,6 +522,7 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         hold:
+          description: The `command_id` that placed the hold.
           maxLength: 128
           minLength: 1
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
@@ -529,6 +543,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: The hold's first payer, for use as the key. Another account gets `hold_not_found`.
         amount:
           anyOf:
           - $comment: From 1 to 170141183460469231731687303715884105727.
@@ -538,6 +553,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: What to pay. The default is all that remains.
         amounts:
           anyOf:
           - items:
@@ -550,10 +566,12 @@ components:
             maxItems: 1000
             type: array
           - type: 'null'
+          description: In place of `amount`, one figure for each leg of the hold.
         final:
           anyOf:
           - type: boolean
           - type: 'null'
+          description: Whether to release the rest.
         metadata:
           anyOf:
           - $comment: At most 65536 bytes, keys and decoded values together.
@@ -573,6 +591,7 @@ components:
                 pattern: ^kuatia\.
             type: object
           - type: 'null'
+          description: Added to the hold's metadata.
         effective_at:
           anyOf:
           - format: date-time
@@ -587,7 +606,7 @@ components:
       type: object
     CloseMessage:
       additionalProperties: false
-      description: Retires an account that holds no postings.
+      description: Closes an account for good. It must have no live postings and no open holds.
       properties:
         type:
           const: close
@@ -814,7 +833,7 @@ components:
       type: object
     CreateBookMessage:
       additionalProperties: false
-      description: Creates a book, which gates the assets and accounts of the transfers that name it.
+      description: Creates a book, which restricts the assets and accounts of the transfers that name it.
       properties:
         type:
           const: create_book
@@ -834,7 +853,7 @@ components:
       type: object
     DepositMovement:
       additionalProperties: false
-      description: Brings a positive amount into the ledger, against an external account.
+      description: Brings a positive amount into the ledger. The `external` account goes down by as much.
       properties:
         kind:
           const: deposit
@@ -931,11 +950,13 @@ components:
       description: Exactly which postings a transfer spends and makes.
       properties:
         consumes:
+          description: The postings to spend.
           items:
             $ref: '#/components/schemas/PostingIdFields'
           maxItems: 5000
           type: array
         creates:
+          description: The postings to make.
           items:
             $ref: '#/components/schemas/NewPostingFields'
           maxItems: 5000
@@ -946,6 +967,7 @@ components:
               $ref: '#/components/schemas/SnapshotFields'
             type: array
           - type: 'null'
+          description: If you give none, the ledger pins the current versions.
         book:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -984,7 +1006,7 @@ components:
       type: object
     FreezeMessage:
       additionalProperties: false
-      description: Keeps an account out of all transfers.
+      description: Freezes an account, so that it can neither pay nor receive.
       properties:
         type:
           const: freeze
@@ -1029,6 +1051,7 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         movements:
+          description: Only `pay`, `withdraw` and `split`.
           items:
             oneOf:
             - $ref: '#/components/schemas/PayMovement'
@@ -1046,6 +1069,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Release what is left after so many seconds.
         book:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -1219,7 +1243,7 @@ components:
       type: object
     RawMovement:
       additionalProperties: false
-      description: Moves an amount of any sign.
+      description: Like `pay`, but the amount may have any sign.
       properties:
         kind:
           const: movement
@@ -1282,7 +1306,7 @@ components:
       type: object
     RefundMessage:
       additionalProperties: false
-      description: Gives back `amount` of a transfer, or all that remains. Give `of`, its command, or `transfer_id`.
+      description: Gives back part of a transfer, or all that remains of it. Give either `of` or `transfer_id`.
       properties:
         type:
           const: refund
@@ -1299,6 +1323,7 @@ components:
             pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
             type: string
           - type: 'null'
+          description: The `command_id` that made the transfer.
         transfer_id:
           anyOf:
           - maxLength: 64
@@ -1306,6 +1331,7 @@ components:
             pattern: ^[0-9a-fA-F]{64}$
             type: string
           - type: 'null'
+          description: In place of `of`, the transfer's id.
         amount:
           anyOf:
           - $comment: From 1 to 170141183460469231731687303715884105727.
@@ -1315,6 +1341,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: What to give back. The default is all that remains.
         metadata:
           anyOf:
           - $comment: At most 65536 bytes, keys and decoded values together.
@@ -1477,6 +1504,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: A fixed amount, which comes off first.
         weight:
           anyOf:
           - $comment: From 0 to 170141183460469231731687303715884105727.
@@ -1486,6 +1514,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: In place of `amount`, a weight from 0 to 2^127 - 1.
       required:
       - to
       title: ShareFields
@@ -1567,7 +1596,7 @@ components:
       type: object
     SweepMessage:
       additionalProperties: false
-      description: Pays what is available above `keep`, up to `max`. Give `to`, or `external` to withdraw.
+      description: Pays out what an account has available. Give either `to` or `external`.
       properties:
         type:
           const: sweep
@@ -1608,6 +1637,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: The account that receives.
         external:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -1624,6 +1654,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: In place of `to`, the account to withdraw to.
         asset:
           anyOf:
           - $comment: From 0 to 4294967295.
@@ -1645,6 +1676,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Leave so much available.
         max:
           anyOf:
           - $comment: From 0 to 170141183460469231731687303715884105727.
@@ -1654,6 +1686,7 @@ components:
             - string
             - integer
           - type: 'null'
+          description: Pay no more than this. If absent or null, there is no limit.
         book:
           anyOf:
           - $comment: From -9223372036854775808 to 9223372036854775807.
@@ -1700,7 +1733,7 @@ components:
       type: object
     UnfreezeMessage:
       additionalProperties: false
-      description: Lets a frozen account take part again.
+      description: Lets a frozen account pay and receive again.
       properties:
         type:
           const: unfreeze
@@ -1778,6 +1811,7 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         hold:
+          description: The `command_id` that placed the hold.
           maxLength: 128
           minLength: 1
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
@@ -1798,6 +1832,7 @@ components:
             pattern: ^[A-Za-z0-9_.@+-]+(:[A-Za-z0-9_.@+-]+)*$
             type: string
           - type: 'null'
+          description: The hold's first payer, for use as the key. Another account gets `hold_not_found`.
       required:
       - type
       - command_id
@@ -1806,7 +1841,7 @@ components:
       type: object
     WithdrawMovement:
       additionalProperties: false
-      description: Sends a positive amount out of the ledger, to an external account.
+      description: Sends a positive amount out of the ledger. The `external` account goes up by as much.
       properties:
         kind:
           const: withdraw
@@ -1883,7 +1918,7 @@ components:
           - rejected
           type: string
         transfer_id:
-          description: Present where a transfer was made.
+          description: The transfer that the command made, if it made one.
           maxLength: 64
           minLength: 64
           pattern: ^[0-9a-fA-F]{64}$
@@ -1926,7 +1961,7 @@ components:
           $comment: An account's name. It must not read as a number.
           allOf:
           - pattern: '[A-Za-z:]'
-          description: Beside `account`.
+          description: The name of that account.
           maxLength: 255
           not:
             pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
@@ -1934,7 +1969,7 @@ components:
           type: string
         asset:
           $ref: '#/components/schemas/RegisteredAsset'
-          description: Of `create_asset` and `describe_asset`.
+          description: The asset of a `create_asset` or a `describe_asset`.
       required:
       - command_id
       - status
@@ -1986,12 +2021,12 @@ components:
       properties:
         seq:
           $comment: From 0 to 9223372036854775807.
-          description: Starts at 1 and has no gaps.
+          description: The event's number in the whole log. It starts at 1 and has no gaps.
           minimum: 0
           type: integer
         timestamp:
           $comment: From 0 to 9223372036854775807.
-          description: Unix milliseconds.
+          description: 'When it was recorded: Unix milliseconds, by PostgreSQL''s clock. It never falls.'
           minimum: 0
           type: integer
         type:
@@ -2000,13 +2035,14 @@ components:
           - type: string
           description: A later release may add types. Pass over those that you do not know.
         transfer_id:
-          description: Of `transfer_committed`.
+          description: 'Of `transfer_committed`: the transfer''s id.'
           maxLength: 64
           minLength: 64
           pattern: ^[0-9a-fA-F]{64}$
           type: string
         deltas:
-          description: 'Of `transfer_committed`: one for each account and asset, ascending.'
+          description: 'Of `transfer_committed`: the net change to each account and asset, ascending. It can be
+            zero.'
           items:
             $ref: '#/components/schemas/EventDelta'
           type: array
@@ -2027,7 +2063,7 @@ components:
           pattern: ^[^\u0000-\u001f\u007f-\u009f]*$
           type: string
         held_deltas:
-          description: 'Beside `hold`: what the event adds to the amounts that are held. It may be empty.'
+          description: 'Beside `hold`: what the event adds to what is held. Empty if only the deadline changed.'
           items:
             $ref: '#/components/schemas/EventDelta'
           type: array
@@ -2041,7 +2077,7 @@ components:
           $comment: An account's name. It must not read as a number.
           allOf:
           - pattern: '[A-Za-z:]'
-          description: Beside `account`, if that has a name.
+          description: The name of `account`, if it has one.
           maxLength: 255
           not:
             pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
@@ -2049,7 +2085,7 @@ components:
           type: string
         policy:
           $ref: '#/components/schemas/PolicyKind'
-          description: Of the account events.
+          description: 'Of the account events: the account''s policy.'
         effective_at:
           description: 'Of `transfer_committed`: when it counts in the books.'
           format: date-time
@@ -2126,7 +2162,7 @@ components:
           $comment: An account's name. It must not read as a number.
           allOf:
           - pattern: '[A-Za-z:]'
-          description: The account's, if it has one.
+          description: The account's name, if it has one.
           maxLength: 255
           not:
             pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$
@@ -2208,7 +2244,7 @@ components:
           $comment: An account's name. It must not read as a number.
           allOf:
           - pattern: '[A-Za-z:]'
-          description: The account's, if it has one.
+          description: The account's name, if it has one.
           maxLength: 255
           not:
             pattern: ^[+-]?([_.]*[0-9][0-9_.]*[eE][+-]?[0-9_]+|0[xX][0-9a-fA-F]{1,16})$

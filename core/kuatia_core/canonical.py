@@ -21,6 +21,7 @@ TAIL_HEAD: Final = Struct(">q16sQII")
 
 
 def double_sha256(data: bytes) -> bytes:
+    """The SHA-256 of the SHA-256 of `data`, as 32 bytes."""
     return sha256(sha256(data).digest()).digest()
 
 

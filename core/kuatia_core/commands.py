@@ -50,6 +50,7 @@ Command: TypeAlias = (
     | DescribeAsset
     | ClosePeriod
 )
+"""Anything that `Ledger.execute` and `LedgerClient.send` take."""
 
 
 def check_command(command: Command, money: MoneyRange) -> None:

@@ -4,13 +4,13 @@ from contextlib import suppress
 from typing import Any, Final, NamedTuple, TypeAlias
 
 AccountId: TypeAlias = int
-"""Signed, 64 bits."""
+"""An account's id: signed, 64 bits."""
 BookId: TypeAlias = int
-"""Signed, 64 bits."""
+"""A book's id: signed, 64 bits."""
 ReservationId: TypeAlias = int
-"""Signed, 64 bits. Names one run of the commit saga."""
+"""Names one attempt to commit a batch: signed, 64 bits."""
 AssetId: TypeAlias = int
-"""Unsigned, 32 bits."""
+"""An asset's number, which is yours to assign: unsigned, 32 bits."""
 AccountRef: TypeAlias = int | str
 """An account's id, or its name."""
 
@@ -21,11 +21,12 @@ RefField: TypeAlias = int | Any
 """A field that takes a name or a code too. What the ledger plans with, or gives back, has the id there."""
 
 EnvelopeId: TypeAlias = bytes
-"""The 32 bytes of the double SHA-256 of an envelope's canonical bytes."""
+"""A transfer's id: the 32 bytes of the double SHA-256 of its envelope's canonical bytes."""
 Holding: TypeAlias = tuple[AccountId, AssetId]
 """What a balance is kept for."""
 
 DEFAULT_BOOK: Final[BookId] = 0
+"""The book of a transfer that names none. It restricts nothing unless you create it."""
 
 NO_ID: Final[AccountId] = 1 << 63
 """The id of a new account that has a name, until the ledger chooses one. No account can have it."""

@@ -34,7 +34,9 @@ class MoneyRange:
 
 
 MONEY_64: Final = MoneyRange(64)
+"""The amounts that a ledger holds by default."""
 MONEY_128: Final = MoneyRange(128)
+"""The amounts that a ledger holds after `init --money-bits 128`."""
 
 
 def checked_add(left: Cent, right: Cent, money: MoneyRange = MONEY_64) -> Cent:

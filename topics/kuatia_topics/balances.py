@@ -16,4 +16,4 @@ class BalanceMessage(BaseModel):
     balance: Sum
     held: Sum | None = optional("What the account's open holds may still take.")
     available: Sum | None = optional("The balance, less what is held.")
-    name: AccountName | None = optional("The account's, if it has one.")
+    name: AccountName | None = optional("The account's name, if it has one.")

@@ -26,7 +26,7 @@ class EventDelta(BaseModel):
     account: Id
     asset: U32
     amount: Money
-    name: AccountName | None = optional("The account's, if it has one.")
+    name: AccountName | None = optional("The account's name, if it has one.")
 
 
 class EventUserData(BaseModel):
@@ -44,25 +44,28 @@ class EventMessage(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    seq: Count = Field(description="Starts at 1 and has no gaps.")
-    timestamp: Count = Field(description="Unix milliseconds.")
+    seq: Count = Field(description="The event's number in the whole log. It starts at 1 and has no gaps.")
+    timestamp: Count = Field(
+        description="When it was recorded: Unix milliseconds, by PostgreSQL's clock. It never falls."
+    )
     type: EventType | str = Field(
         union_mode="left_to_right",
         description="A later release may add types. Pass over those that you do not know.",
     )
-    transfer_id: Hash | None = optional("Of `transfer_committed`.")
+    transfer_id: Hash | None = optional("Of `transfer_committed`: the transfer's id.")
     deltas: tuple[EventDelta, ...] = optional(
-        "Of `transfer_committed`: one for each account and asset, ascending.", ()
+        "Of `transfer_committed`: the net change to each account and asset, ascending. It can be zero.", ()
     )
     account: Id | None = optional("Of the account events. Of the hold events, the hold's first payer.")
     version: Count | None = optional("Of the account events: the new version.")
     hold: Name | None = optional("Of the hold events, and of a capture's `transfer_committed`.")
     held_deltas: tuple[EventDelta, ...] = optional(
-        "Beside `hold`: what the event adds to the amounts that are held. It may be empty.", ()
+        "Beside `hold`: what the event adds to what is held. Empty if only the deadline changed.",
+        (),
     )
     command_id: Name | None = optional("The command that made it. An expiry has none.")
-    name: AccountName | None = optional("Beside `account`, if that has a name.")
-    policy: PolicyKind | None = optional("Of the account events.")
+    name: AccountName | None = optional("The name of `account`, if it has one.")
+    policy: PolicyKind | None = optional("Of the account events: the account's policy.")
     effective_at: Time | None = optional("Of `transfer_committed`: when it counts in the books.")
     book: Id | None = optional("Of `transfer_committed`, unless it is the default book.")
     user_data: EventUserData | None = optional("Of `transfer_committed`, unless it is all zero.")
@@ -74,10 +77,8 @@ class EventMessage(BaseModel):
 
 
 def encode_event(event: LedgerEvent, names: Mapping[AccountId, str] = _NO_NAMES) -> bytes:
-    """The value of an event's record. `names` are those of the accounts in its deltas and of a hold's payer.
-
-    Written by hand, since the relay does this for every transfer. A test holds it to `EventMessage`.
-    """
+    """The value of an event's record. `names` has the names of the accounts that the event mentions."""
+    # Written by hand, since the relay does this for every transfer. A test holds it to `EventMessage`.
     seq, timestamp, kind, transfer_id, deltas, account, version, hold, held_deltas, _, command_id = event[:11]
     if transfer_id is not None:
         about = f',"transfer_id":"{transfer_id.hex()}","deltas":[{_entries(deltas, names)}]'

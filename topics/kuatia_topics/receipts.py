@@ -33,7 +33,7 @@ class ReceiptMessage(BaseModel):
 
     command_id: Name
     status: Literal["committed", "rejected"]
-    transfer_id: Hash | None = optional("Present where a transfer was made.")
+    transfer_id: Hash | None = optional("The transfer that the command made, if it made one.")
     transfer_ids: tuple[Hash, ...] | None = optional(
         "A saga's transfers; after `compensation_failed`, those that still stand."
     )
@@ -43,15 +43,13 @@ class ReceiptMessage(BaseModel):
     partition: Count = Field(description="The partition of the record that this receipt answers.")
     offset: Count = Field(description="The offset of the record that this receipt answers.")
     account: Id | None = optional("The id of a new account that has a name.")
-    name: AccountName | None = optional("Beside `account`.")
-    asset: RegisteredAsset | None = optional("Of `create_asset` and `describe_asset`.")
+    name: AccountName | None = optional("The name of that account.")
+    asset: RegisteredAsset | None = optional("The asset of a `create_asset` or a `describe_asset`.")
 
 
 def encode_receipt(outcome: Outcome, partition: int, offset: int) -> bytes:
-    """The receipt for the record at `partition` and `offset`.
-
-    Written by hand, since a worker does this for every command. A test holds it to `ReceiptMessage`.
-    """
+    """The receipt for the record at `partition` and `offset`."""
+    # Written by hand, since a worker does this for every command. A test holds it to `ReceiptMessage`.
     command_id, transfer_id, error, duplicate, transfer_ids, amount, account, name, asset = outcome
     made = "" if transfer_id is None else f',"transfer_id":"{transfer_id.hex()}"'
     if transfer_ids is not None:

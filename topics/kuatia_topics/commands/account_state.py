@@ -21,7 +21,7 @@ class _AccountStateMessage(Message):
 
 
 class FreezeMessage(_AccountStateMessage):
-    """Keeps an account out of all transfers."""
+    """Freezes an account, so that it can neither pay nor receive."""
 
     core_type = Freeze
 
@@ -34,7 +34,7 @@ class FreezeMessage(_AccountStateMessage):
 
 
 class UnfreezeMessage(_AccountStateMessage):
-    """Lets a frozen account take part again."""
+    """Lets a frozen account pay and receive again."""
 
     core_type = Unfreeze
 
@@ -47,7 +47,7 @@ class UnfreezeMessage(_AccountStateMessage):
 
 
 class CloseMessage(_AccountStateMessage):
-    """Retires an account that holds no postings."""
+    """Closes an account for good. It must have no live postings and no open holds."""
 
     core_type = Close
 

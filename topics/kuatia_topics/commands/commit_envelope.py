@@ -46,9 +46,15 @@ class SnapshotFields(StrictModel):
 class EnvelopeFields(StrictModel):
     """Exactly which postings a transfer spends and makes."""
 
-    consumes: list[PostingIdFields] = Field(max_length=POSTINGS_MAX, fail_fast=True)
-    creates: list[NewPostingFields] = Field(max_length=POSTINGS_MAX, fail_fast=True)
-    account_snapshots: Annotated[list[SnapshotFields], Field(fail_fast=True)] | None = None
+    consumes: list[PostingIdFields] = Field(
+        max_length=POSTINGS_MAX, fail_fast=True, description="The postings to spend."
+    )
+    creates: list[NewPostingFields] = Field(
+        max_length=POSTINGS_MAX, fail_fast=True, description="The postings to make."
+    )
+    account_snapshots: Annotated[list[SnapshotFields], Field(fail_fast=True)] | None = Field(
+        default=None, description="If you give none, the ledger pins the current versions."
+    )
     book: Id | None = None
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None

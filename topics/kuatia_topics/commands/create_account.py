@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from kuatia_core import Account, AccountPolicy, AccountRef, CreateAccount, MoneyRange, PolicyKind
 from kuatia_core.ids import NO_ID
@@ -30,14 +30,16 @@ class AccountFields(StrictModel):
         }
     )
 
-    id: Id | None = None
-    policy: PolicyKind
-    floor: Floor | None = None
-    flags: UserFlags | None = None
-    book: Id | None = None
+    id: Id | None = Field(
+        default=None, description="Leave it out, and the ledger chooses one. The receipt tells which."
+    )
+    policy: PolicyKind = Field(description="How low the balance may go.")
+    floor: Floor | None = Field(default=None, description="The lowest balance allowed, in each asset.")
+    flags: UserFlags | None = Field(default=None, description="Your own flags. Only bits 8 to 31 may be set.")
+    book: Id | None = Field(default=None, description="Only a label.")
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None
-    name: AccountName | None = None
+    name: AccountName | None = Field(default=None, description="Unique in the ledger, and never changed.")
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:

@@ -19,13 +19,19 @@ class BookFields(StrictModel):
 
     id: Id
     name: Name
-    allowed_assets: Annotated[list[IdOrCode], Field(fail_fast=True)] | None = None
-    allowed_flags: UserFlags | None = None
-    allowed_accounts: Annotated[list[IdOrName], Field(fail_fast=True)] | None = None
+    allowed_assets: Annotated[list[IdOrCode], Field(fail_fast=True)] | None = Field(
+        default=None, description="The only assets that its transfers may move."
+    )
+    allowed_flags: UserFlags | None = Field(
+        default=None, description="Admits each account that has any of these flags. Only bits 8 to 31."
+    )
+    allowed_accounts: Annotated[list[IdOrName], Field(fail_fast=True)] | None = Field(
+        default=None, description="Admits these accounts, whatever their flags."
+    )
 
 
 class CreateBookMessage(Message):
-    """Creates a book, which gates the assets and accounts of the transfers that name it."""
+    """Creates a book, which restricts the assets and accounts of the transfers that name it."""
 
     core_type = CreateBook
 

@@ -27,6 +27,10 @@ from kuatia_topics.values import Id, Name, PositiveMoney, Seconds, UnsignedMoney
 
 _ForEachLeg: TypeAlias = Annotated[list[UnsignedMoney], Field(max_length=MOVEMENTS_MAX, fail_fast=True)]
 
+_HOLD = "The `command_id` that placed the hold."
+_FIRST_PAYER = "The hold's first payer, for use as the key. Another account gets `hold_not_found`."
+_EACH_LEG = "In place of `amount`, one figure for each leg of the hold."
+
 
 class HoldMessage(Message):
     """Sets aside what its movements would pay, whole or not at all. Its `command_id` is the hold's id."""
@@ -35,8 +39,12 @@ class HoldMessage(Message):
 
     type: Literal["hold"] = "hold"
     command_id: Name
-    movements: list[HeldMovement] = Field(max_length=MOVEMENTS_MAX, fail_fast=True)
-    expires_in_s: Seconds | None = None
+    movements: list[HeldMovement] = Field(
+        max_length=MOVEMENTS_MAX, fail_fast=True, description="Only `pay`, `withdraw` and `split`."
+    )
+    expires_in_s: Seconds | None = Field(
+        default=None, description="Release what is left after so many seconds."
+    )
     book: Id | None = None
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None
@@ -70,18 +78,20 @@ class _OnHoldMessage(Message):
 
 
 class CaptureMessage(_OnHoldMessage):
-    """Pays `amount` of a hold, or `amounts` for its legs, or all that remains. `final` releases the rest."""
+    """Pays part of a hold, or all that remains of it."""
 
     core_type = Capture
 
     type: Literal["capture"] = "capture"
     command_id: Name
-    hold: Name
-    account: IdOrName | None = None
-    amount: PositiveMoney | None = None
-    amounts: _ForEachLeg | None = None
-    final: StrictBool | None = None
-    metadata: WireMetadata | None = None
+    hold: Name = Field(description=_HOLD)
+    account: IdOrName | None = Field(default=None, description=_FIRST_PAYER)
+    amount: PositiveMoney | None = Field(
+        default=None, description="What to pay. The default is all that remains."
+    )
+    amounts: _ForEachLeg | None = Field(default=None, description=_EACH_LEG)
+    final: StrictBool | None = Field(default=None, description="Whether to release the rest.")
+    metadata: WireMetadata | None = Field(default=None, description="Added to the hold's metadata.")
     effective_at: Time | None = None
 
     def to_core(self, money: MoneyRange) -> Capture:
@@ -114,11 +124,13 @@ class AdjustHoldMessage(_OnHoldMessage):
 
     type: Literal["adjust_hold"] = "adjust_hold"
     command_id: Name
-    hold: Name
-    account: IdOrName | None = None
-    amount: UnsignedMoney | None = None
-    amounts: _ForEachLeg | None = None
-    expires_in_s: Seconds | None = None
+    hold: Name = Field(description=_HOLD)
+    account: IdOrName | None = Field(default=None, description=_FIRST_PAYER)
+    amount: UnsignedMoney | None = Field(default=None, description="The new total, captures included.")
+    amounts: _ForEachLeg | None = Field(default=None, description=_EACH_LEG)
+    expires_in_s: Seconds | None = Field(
+        default=None, description="A new deadline, in seconds from this command's commit."
+    )
 
     def to_core(self, money: MoneyRange) -> AdjustHold:
         adjustment = AdjustHold(
@@ -143,8 +155,8 @@ class VoidMessage(_OnHoldMessage):
 
     type: Literal["void"] = "void"
     command_id: Name
-    hold: Name
-    account: IdOrName | None = None
+    hold: Name = Field(description=_HOLD)
+    account: IdOrName | None = Field(default=None, description=_FIRST_PAYER)
 
     def to_core(self, money: MoneyRange) -> Void:
         return Void(self.command_id, self.hold, account=self.account)

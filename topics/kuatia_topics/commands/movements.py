@@ -27,7 +27,7 @@ class PayMovement(StrictModel):
 
 
 class DepositMovement(StrictModel):
-    """Brings a positive amount into the ledger, against an external account."""
+    """Brings a positive amount into the ledger. The `external` account goes down by as much."""
 
     kind: Literal["deposit"] = "deposit"
     to: IdOrName
@@ -37,7 +37,7 @@ class DepositMovement(StrictModel):
 
 
 class WithdrawMovement(StrictModel):
-    """Sends a positive amount out of the ledger, to an external account."""
+    """Sends a positive amount out of the ledger. The `external` account goes up by as much."""
 
     kind: Literal["withdraw"] = "withdraw"
     from_account: From
@@ -47,7 +47,7 @@ class WithdrawMovement(StrictModel):
 
 
 class RawMovement(StrictModel):
-    """Moves an amount of any sign."""
+    """Like `pay`, but the amount may have any sign."""
 
     kind: Literal["movement"] = "movement"
     from_account: From
@@ -60,8 +60,10 @@ class ShareFields(StrictModel):
     """One payee's part of a split: a fixed `amount`, or else a `weight` for its part of the rest."""
 
     to: IdOrName
-    amount: UnsignedMoney | None = None
-    weight: UnsignedMoney | None = None
+    amount: UnsignedMoney | None = Field(default=None, description="A fixed amount, which comes off first.")
+    weight: UnsignedMoney | None = Field(
+        default=None, description="In place of `amount`, a weight from 0 to 2^127 - 1."
+    )
 
 
 class SplitMovement(StrictModel):

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from kuatia_core import MoneyRange, Refund
 from kuatia_topics.commands.attachments import metadata_to_core
 from kuatia_topics.commands.message import Fields, Message, checked
@@ -11,15 +13,17 @@ from kuatia_topics.values import Hash, Name, PositiveMoney
 
 
 class RefundMessage(Message):
-    """Gives back `amount` of a transfer, or all that remains. Give `of`, its command, or `transfer_id`."""
+    """Gives back part of a transfer, or all that remains of it. Give either `of` or `transfer_id`."""
 
     core_type = Refund
 
     type: Literal["refund"] = "refund"
     command_id: Name
-    of: Name | None = None
-    transfer_id: Hash | None = None
-    amount: PositiveMoney | None = None
+    of: Name | None = Field(default=None, description="The `command_id` that made the transfer.")
+    transfer_id: Hash | None = Field(default=None, description="In place of `of`, the transfer's id.")
+    amount: PositiveMoney | None = Field(
+        default=None, description="What to give back. The default is all that remains."
+    )
     metadata: WireMetadata | None = None
     effective_at: Time | None = None
 

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from kuatia_core import AccountRef, InvalidCommand, MoneyRange, Sweep
 from kuatia_topics.commands.attachments import UserDataFields, attachments_from_core, attachments_to_core
 from kuatia_topics.commands.message import Fields, Message, checked
@@ -12,18 +14,22 @@ from kuatia_topics.values import Id, Name, UnsignedMoney
 
 
 class SweepMessage(Message):
-    """Pays what is available above `keep`, up to `max`. Give `to`, or `external` to withdraw."""
+    """Pays out what an account has available. Give either `to` or `external`."""
 
     core_type = Sweep
 
     type: Literal["sweep"] = "sweep"
     command_id: Name
     from_account: From
-    to: IdOrName | None = None
-    external: IdOrName | None = None
+    to: IdOrName | None = Field(default=None, description="The account that receives.")
+    external: IdOrName | None = Field(
+        default=None, description="In place of `to`, the account to withdraw to."
+    )
     asset: IdOrCode
-    keep: UnsignedMoney | None = None
-    max: UnsignedMoney | None = None
+    keep: UnsignedMoney | None = Field(default=None, description="Leave so much available.")
+    max: UnsignedMoney | None = Field(
+        default=None, description="Pay no more than this. If absent or null, there is no limit."
+    )
     book: Id | None = None
     user_data: UserDataFields | None = None
     metadata: WireMetadata | None = None
