@@ -10,7 +10,7 @@ import pytest
 from kuatia_stream.settings import Settings
 from tests.cli.terminal import Terminal
 
-PAGE = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "commands.md").read_text(encoding="utf-8")
 SECRET = "hunter2"
 
 
@@ -44,9 +44,8 @@ def test_every_command_has_help_that_holds_no_secret_and_the_docs_name_its_flags
         assert SECRET not in text
         assert "<bool>" not in text  # a flag takes no value
         assert re.search(f"`{command}[ `]", PAGE), command
-        if command != "bench":  # its flags are on the performance page
-            flags = re.findall(r"^│ [* ]*(--[a-z-]+)", text, re.MULTILINE)
-            assert [flag for flag in flags if flag not in PAGE] == []
+        flags = re.findall(r"^│ [* ]*(--[a-z-]+)", text, re.MULTILINE)
+        assert [flag for flag in flags if flag not in PAGE] == []
 
 
 def test_starting_imports_no_driver_and_no_extra():

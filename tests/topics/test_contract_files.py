@@ -26,7 +26,9 @@ from tests.topics.examples import EXAMPLES, HEX, PAY, account, commit, message
 
 ROOT = Path(__file__).parents[2]
 TOPICS = ROOT / "topics"
-REFERENCE = ROOT / "docs" / "messages.md"
+GUIDE, REFERENCE, CODES = (
+    ROOT / "docs" / page for page in ("messages.md", "reference/messages.md", "reference/errors.md")
+)
 
 
 @cache
@@ -114,7 +116,8 @@ def test_the_examples_in_the_reference_are_valid():
         "type": ("command", decode_command),
     }
     seen = set()
-    for block in re.findall(r"```json\n(.*?)```", REFERENCE.read_text(encoding="utf-8"), re.DOTALL):
+    text = GUIDE.read_text(encoding="utf-8") + REFERENCE.read_text(encoding="utf-8")
+    for block in re.findall(r"```json\n(.*?)```", text, re.DOTALL):
         for line in block.replace("HASH", HEX).splitlines():
             fields = json.loads(line)
             name, decode = next(reader for key, reader in readers.items() if key in fields)
@@ -125,8 +128,8 @@ def test_the_examples_in_the_reference_are_valid():
 
 
 def test_the_reference_lists_every_code_with_its_details_and_every_header():
-    text = REFERENCE.read_text(encoding="utf-8")
+    text = CODES.read_text(encoding="utf-8")
     for code, rejection in REJECTIONS.items():
         (details,) = re.findall(rf"^\| `{code}` \|(.*?)\|", text, re.MULTILINE)
         assert set(re.findall(r"`(\w+)`", details)) == {field.name for field in dataclasses.fields(rejection)}
-    assert [name for name in HEADERS if f"`{name}`" not in text] == []
+    assert [name for name in HEADERS if f"`{name}`" not in REFERENCE.read_text(encoding="utf-8")] == []
