@@ -26,7 +26,7 @@ WHERE relnamespace = to_regnamespace('kuatia') AND relkind IN ('r', 'v') AND NOT
         WHEN 'INSERT' THEN relkind = 'r' AND relname NOT IN ('ledger', 'migrations', 'event_counter', 'heartbeat', 'topic_shapes')
         WHEN 'UPDATE' THEN relkind = 'r' AND relname NOT IN (
             'ledger', 'migrations', 'account_versions', 'books', 'transfers', 'entries', 'events', 'topic_shapes',
-            'refunds', 'hold_parties', 'assets', 'dated_entries', 'dated_events'
+            'refunds', 'hold_parties', 'assets', 'dated_entries', 'dated_events', 'hold_states', 'tree_steps'
         )
         ELSE relname IN ('pending_sagas', 'turns', 'stuck_commands', 'leases', 'hold_parties')
     END

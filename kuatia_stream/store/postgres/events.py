@@ -31,7 +31,7 @@ class PostgresEvents(Statements, EventStore):
         if not firsts:
             return 0
         arguments = event_columns([*firsts.values()], numbers)
-        [(count, _)] = await self._rows(_SQL["append_events"], *arguments, timestamp)
+        [(count, *_)] = await self._rows(_SQL["append_events"], *arguments, timestamp)
         return int(count)
 
     async def get_events_since(self, seq: int, limit: int) -> list[LedgerEvent]:

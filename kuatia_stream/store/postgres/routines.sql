@@ -47,15 +47,16 @@ CREATE TYPE kuatia.batch_facts AS (
 
 -- Writes what is the batch's alone, and returns the numbers of its transfers. Another batch waits
 -- for these rows only if it writes the same key or the same hold.
-CREATE OR REPLACE FUNCTION kuatia.write_own_rows(batch bigint, inputs bigint[], moment timestamptz, new kuatia.batch_rows)
-RETURNS bigint[] LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION kuatia.write_own_rows(
+    batch bigint, tag bigint, inputs bigint[], moment timestamptz, new kuatia.batch_rows
+) RETURNS bigint[] LANGUAGE plpgsql AS $$
 DECLARE
     numbers bigint[];
     spent_now integer;
     no_fingerprint CONSTANT bytea := decode(repeat('00', 16), 'hex');
 BEGIN
     -- Arrays do not nest, so each row's transfer ids come run together.
-    INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject)
+    INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject, batch)
     SELECT
         key,
         coalesce(nullif(substr(new.outcome_fingerprints, 16 * place - 15, 16), no_fingerprint), ''),
@@ -63,7 +64,7 @@ BEGIN
         CASE WHEN ids IS NOT NULL THEN
             ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
         END,
-        error, running, amount, subject
+        error, running, amount, subject, tag
     FROM (
         SELECT
             generate_series(1, cardinality(new.outcome_keys)), unnest(new.outcome_keys), unnest(new.outcome_transfers),
@@ -213,12 +214,14 @@ $$;
 
 -- Writes what others' facts speak of, and gives the batch its place in the log.
 CREATE OR REPLACE FUNCTION kuatia.append_to_log(
-    moment timestamptz, new kuatia.batch_rows, numbers bigint[], accounts bigint[], assets bigint[], drifts kuatia.cent[]
+    tag bigint, moment timestamptz, new kuatia.batch_rows, numbers bigint[], accounts bigint[], assets bigint[],
+    drifts kuatia.cent[]
 ) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     seq_before bigint;
     position_before bigint;
     recorded timestamptz;
+    batch_number bigint;
 BEGIN
     IF cardinality(new.account_ids) > 0 THEN
         INSERT INTO kuatia.account_versions (id, version, policy, floor, flags, book, canonical)
@@ -233,7 +236,9 @@ BEGIN
         ON CONFLICT (id) DO UPDATE SET version = excluded.version;
     END IF;
     IF new.books IS NOT NULL THEN
-        INSERT INTO kuatia.books SELECT * FROM json_populate_recordset(NULL::kuatia.books, new.books);
+        INSERT INTO kuatia.books (id, name, allowed_assets, allowed_flags, allowed_accounts, batch)
+        SELECT id, name, allowed_assets, allowed_flags, allowed_accounts, tag
+        FROM json_populate_recordset(NULL::kuatia.books, new.books);
     END IF;
 
     IF new.assets IS NOT NULL THEN
@@ -243,10 +248,14 @@ BEGIN
     UPDATE kuatia.event_counter
     SET last_seq = last_seq + cardinality(new.event_transfers), last_position = last_position + cardinality(numbers),
         last_time = greatest(last_time, moment, kuatia.moment(new.closed_before)),
-        closed_before = coalesce(kuatia.moment(new.closed_before), closed_before)
+        closed_before = coalesce(kuatia.moment(new.closed_before), closed_before), last_batch = last_batch + 1
     WHERE only_row
-    RETURNING last_seq - cardinality(new.event_transfers), last_position - cardinality(numbers), last_time
-    INTO seq_before, position_before, recorded;
+    RETURNING last_seq - cardinality(new.event_transfers), last_position - cardinality(numbers), last_time, last_batch
+    INTO seq_before, position_before, recorded, batch_number;
+    INSERT INTO kuatia.batches (tag, number, recorded_at, last_seq, outcomes, rejections)
+    SELECT tag, batch_number, recorded, seq_before + cardinality(new.event_transfers), cardinality(new.outcome_keys), count(*)
+    FROM (SELECT unnest(new.outcome_keys), unnest(new.outcome_errors)) AS outcome (key, error)
+    WHERE cardinality(new.outcome_errors) > 0 AND kuatia.is_rejection(key, error);
     IF recorded > moment THEN  -- a batch that began later has come first, or the clock was set back
         UPDATE kuatia.transfers SET committed_at = recorded WHERE number = ANY(numbers);
     END IF;
@@ -282,6 +291,7 @@ BEGIN
     END IF;
     IF new.holds IS NOT NULL THEN
         PERFORM kuatia.write_hold_parties(new.holds);
+        PERFORM kuatia.keep_hold_states(tag, new.holds);
     END IF;
     IF new.refunds IS NOT NULL THEN
         PERFORM kuatia.write_refunds(new.refunds);
@@ -301,6 +311,7 @@ DECLARE
     drifts kuatia.cent[];
     taken text;
     waiting_since timestamptz;
+    tag bigint := kuatia.new_tag();
     moment timestamptz := date_trunc('milliseconds', clock_timestamp());
 BEGIN
     IF NOT kuatia.pass_fence(fence_partitions, fence_epochs) THEN
@@ -315,7 +326,7 @@ BEGIN
     END IF;
 
     BEGIN
-        numbers := kuatia.write_own_rows(batch, inputs, moment, new);
+        numbers := kuatia.write_own_rows(batch, tag, inputs, moment, new);
         DELETE FROM kuatia.turns WHERE holder = turn_holder;
 
         -- The log's lock, held to the commit. Only from here on do other batches wait.
@@ -338,7 +349,7 @@ BEGIN
         IF facts.held IS NOT NULL AND NOT kuatia.move_held(facts.held) THEN
             RAISE SQLSTATE 'KU001' USING MESSAGE = 'held';
         END IF;
-        PERFORM kuatia.append_to_log(moment, new, numbers, facts.balance_accounts, facts.balance_assets, drifts);
+        PERFORM kuatia.append_to_log(tag, moment, new, numbers, facts.balance_accounts, facts.balance_assets, drifts);
 
         IF cardinality(facts.quote_keys) > 0 THEN
             UPDATE kuatia.outcomes SET error = replace(template, '<figure>', (figure + drifts[holding])::text)::json
@@ -354,7 +365,10 @@ BEGIN
         WHEN deadlock_detected THEN broken := 'absent_transfers';
         WHEN unique_violation THEN
             GET STACKED DIAGNOSTICS taken = CONSTRAINT_NAME;
-            broken := CASE taken WHEN 'outcomes_pkey' THEN 'free_keys' WHEN 'transfers_id_key' THEN 'absent_transfers' END;
+            broken := CASE
+                WHEN taken IN ('outcomes_pkey', 'batches_pkey') THEN 'free_keys'
+                WHEN taken = 'transfers_id_key' THEN 'absent_transfers'
+            END;
             IF broken IS NULL THEN
                 RAISE;
             END IF;

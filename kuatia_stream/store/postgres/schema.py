@@ -27,6 +27,7 @@ _ROUTINES = (
     "routines_of_holds.sql",
     "routines_of_registers.sql",
     "routines_of_dates.sql",
+    "routines_of_batches.sql",
     "routines.sql",
 )
 

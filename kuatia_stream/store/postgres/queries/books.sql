@@ -1,6 +1,6 @@
 -- name: create_book
-INSERT INTO kuatia.books (id, name, allowed_assets, allowed_flags, allowed_accounts)
-VALUES ($1, $2, $3, $4, $5)
+INSERT INTO kuatia.books (id, name, allowed_assets, allowed_flags, allowed_accounts, batch)
+VALUES ($1, $2, $3, $4, $5, kuatia.own_batch())
 ON CONFLICT DO NOTHING;
 
 -- name: get_books

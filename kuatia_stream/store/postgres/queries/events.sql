@@ -36,7 +36,7 @@ stored AS (
 -- The function runs after the count, and so sees the new events.
 SELECT count(*), CASE WHEN count(dated_at) > 0 OR (SELECT late FROM counter) THEN
     kuatia.file_dated((SELECT seq_before FROM counter), (SELECT late FROM counter))::text
-END
+END, (SELECT kuatia.own_batch() FROM counter)
 FROM stored;
 
 -- name: get_transfer_numbers

@@ -29,7 +29,9 @@ ORDER BY expires_at
 LIMIT $2;
 
 -- name: save_holds
-SELECT kuatia.write_holds($1::text::jsonb), kuatia.write_hold_parties($1::text::jsonb)::text, kuatia.move_held($2::text::jsonb);
+SELECT
+    kuatia.write_holds($1::text::jsonb), kuatia.write_hold_parties($1::text::jsonb)::text, kuatia.move_held($2::text::jsonb),
+    kuatia.keep_hold_states(kuatia.own_batch(), $1::text::jsonb)::text;
 
 -- name: get_last_refunds
 SELECT r.transfer_id, r.number, r.refund_id, r.remaining::text[]

@@ -33,13 +33,13 @@ WHERE key = ANY($1::text[]);
 
 -- name: save_outcomes
 -- Arrays do not nest, so each row's transfer_ids come run together.
-INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject)
+INSERT INTO kuatia.outcomes (key, fingerprint, transfer_id, transfer_ids, error, running, amount, subject, batch)
 SELECT
     key, fingerprint, transfer_id,
     CASE WHEN ids IS NOT NULL THEN
         ARRAY(SELECT substr(ids, start, 32) FROM generate_series(1, length(ids), 32) AS start)
     END,
-    error::json, running, amount, subject::json
+    error::json, running, amount, subject::json, (SELECT kuatia.own_batch())
 FROM unnest(
     $1::text[], $2::bytea[], $3::bytea[], $4::bytea[], $5::text[], $6::text::boolean[], $7::text::kuatia.cent[], $8::text[]
 ) AS new (key, fingerprint, transfer_id, ids, error, running, amount, subject)

@@ -22,7 +22,7 @@ FROM kuatia.ledger JOIN kuatia.event_counter USING (only_row)
 WHERE only_row;
 
 -- name: make_strict
-UPDATE kuatia.ledger SET is_strict = true WHERE only_row AND NOT is_strict;
+SELECT WHERE kuatia.make_strict() = 1;
 
 -- name: close_period
 UPDATE kuatia.event_counter SET closed_before = kuatia.moment($1)
