@@ -175,12 +175,21 @@ from kuatia_stream.store import (
 from kuatia_stream.store.memory import InMemoryStore
 
 if TYPE_CHECKING:
-    from kuatia_stream.client import LedgerClient, OutcomeUnknown
+    from kuatia_stream.client import (
+        BlockingLedgerClient,
+        FetchedLine,
+        FetchedStatement,
+        LedgerClient,
+        OutcomeUnknown,
+    )
     from kuatia_stream.settings import Settings
     from kuatia_stream.store.postgres import PostgresStore
 else:
     # Imported on first use: each brings a driver that a program may have no need of.
     _LAZY = {
+        "BlockingLedgerClient": "client",
+        "FetchedLine": "client",
+        "FetchedStatement": "client",
         "LedgerClient": "client",
         "OutcomeUnknown": "client",
         "PostgresStore": "store.postgres",
@@ -225,6 +234,7 @@ __all__ = [
     "AssetNotFound",
     "AssetRef",
     "AutoId",
+    "BlockingLedgerClient",
     "Book",
     "BookAccountNotAllowed",
     "BookAlreadyExists",
@@ -259,6 +269,8 @@ __all__ = [
     "EventStore",
     "EventType",
     "Fenced",
+    "FetchedLine",
+    "FetchedStatement",
     "FinalizeTransferStep",
     "Freeze",
     "Funds",

@@ -40,3 +40,13 @@ class EventsMissing(LedgerError):
             f"event {self.seq} is no longer in {self._topic}: retention or an operator has removed it. "
             "The database still holds every event"
         )
+
+
+class Absent(LedgerError):
+    """The API knows of no such thing. The read that asked turns this into the library's own answer."""
+
+    CODES = ("account_not_found", "asset_not_found", "command_not_found")
+
+    def __init__(self, code: str) -> None:
+        super().__init__(code)
+        self.code = code

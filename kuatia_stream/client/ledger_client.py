@@ -2,9 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, aclosing
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from kuatia_core import (
     Account,
@@ -18,23 +18,33 @@ from kuatia_core import (
     ReverseMode,
     TransferBuilder,
 )
+from kuatia_stream.client.bodies import Fields
 from kuatia_stream.client.errors import NotSent
 from kuatia_stream.client.events import read_event_runs
 from kuatia_stream.client.exchange import Exchange, choose_partition
 from kuatia_stream.client.payments import ClientPayments
+from kuatia_stream.client.reads import ClientReads
 from kuatia_stream.client.records import Sendable, to_record, trace_headers
 from kuatia_stream.client.registers import ClientRegisters
 from kuatia_stream.client.window import Window
-from kuatia_stream.kafka import open_consumer
+from kuatia_stream.kafka import OutgoingRecord, open_consumer
 from kuatia_stream.settings import Settings
 from kuatia_topics import EventMessage, ReceiptMessage
 
+if TYPE_CHECKING:
+    from kuatia_stream.client.api import Api
 
-class LedgerClient(ClientPayments, ClientRegisters):
-    """Sends commands and reads receipts and events. Use it in `async with`, from any number of tasks.
+_T = TypeVar("_T")
+
+
+class LedgerClient(ClientPayments, ClientRegisters, ClientReads):
+    """Sends commands and reads the ledger. Use it in `async with`, from any number of tasks.
+
+    Commands, receipts and events go through Kafka. Balances, outcomes and statements come from the HTTP API,
+    whose address is the setting `api_url`.
 
     Keyword arguments are settings; they override `settings`, or else the environment. `timeout` is how many
-    seconds to wait for a receipt, unless a call says otherwise. A rejection is a receipt, not an exception.
+    seconds to wait for an answer, unless a call says otherwise. A rejection is a receipt, not an exception.
     An account is given by id or name, and an asset by id or code. Amounts count minor units.
     """
 
@@ -42,20 +52,21 @@ class LedgerClient(ClientPayments, ClientRegisters):
         if settings is None or overrides:
             settings = Settings(**(dict(settings or {}) | overrides))
         self._settings = settings
-        self._timeout = _checked(timeout)
+        self._timeout = checked_timeout(timeout)
         self._teardown: AsyncExitStack | None = None
         self._exchange: asyncio.Task[Exchange] | None = None
+        self._api: Api | None = None
 
     async def __aenter__(self) -> Self:
         if self._teardown is not None:
             raise RuntimeError("this LedgerClient is already open")
-        async with open_consumer(self._settings):  # a wrong address or password shows here, not on first use
-            self._teardown = AsyncExitStack()
+        await self._check_kafka()
+        self._open()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         teardown, starting = self._teardown, self._exchange
-        self._teardown = self._exchange = None
+        self._teardown = self._exchange = self._api = None
         if starting is not None and starting.cancel():
             await asyncio.wait([starting])
         if teardown is not None:
@@ -68,7 +79,7 @@ class LedgerClient(ClientPayments, ClientRegisters):
 
         Raises `OutcomeUnknown` if none comes in time. A malformed command raises `InvalidCommand`, unsent.
         """
-        timeout = self._timeout if timeout is None else _checked(timeout)
+        timeout = self._timeout_for(timeout)
         command_id, record = to_record(command, trace_headers(traceparent))
         started_at = time.monotonic()
         if (exchange := await self._started_exchange(timeout)) is None:
@@ -94,15 +105,10 @@ class LedgerClient(ClientPayments, ClientRegisters):
         share a key do. `OutcomeUnknown` is raised when no receipt at all has come for `timeout` seconds.
         A malformed command raises `InvalidCommand` in the place of its receipt, and none after it is sent.
         """
-        timeout = self._timeout if timeout is None else _checked(timeout)
+        timeout = self._timeout_for(timeout)
         headers = trace_headers(traceparent)
         records = (to_record(command, headers) for command in commands)
-        if (exchange := await self._started_exchange(timeout)) is None:
-            for command_id, _ in records:
-                raise NotSent(command_id, timeout)
-            return
-        window = Window(exchange, records, in_order)
-        async with aclosing(window.receipts(timeout)) as receipts:
+        async with aclosing(self._send_records(records, in_order, timeout)) as receipts:
             async for receipt in receipts:
                 yield receipt
 
@@ -172,6 +178,47 @@ class LedgerClient(ClientPayments, ClientRegisters):
             {"type": "reverse", "command_id": command_id, "transfer_id": transfer_id, "mode": mode}
         )
 
+    def _open(self) -> None:
+        self._teardown = AsyncExitStack()
+
+    async def _check_kafka(self) -> None:
+        """Shows a wrong address or password on entry. A client that has the API may never need Kafka."""
+        if not self._settings.api_url:
+            async with open_consumer(self._settings):
+                pass
+
+    def _timeout_for(self, timeout: float | None) -> float:
+        return self._timeout if timeout is None else checked_timeout(timeout)
+
+    async def _send_records(
+        self, records: Iterator[tuple[str, OutgoingRecord]], in_order: bool, timeout: float
+    ) -> AsyncGenerator[ReceiptMessage, None]:
+        if (exchange := await self._started_exchange(timeout)) is None:
+            for command_id, _ in records:
+                raise NotSent(command_id, timeout)
+            return
+        window = Window(exchange, records, in_order)
+        async with aclosing(window.receipts(timeout)) as receipts:
+            async for receipt in receipts:
+                yield receipt
+
+    async def _get(
+        self,
+        path: Sequence[object],
+        query: Mapping[str, object],
+        read: Callable[[Fields], _T],
+        timeout: float | None,
+    ) -> _T:
+        if self._teardown is None:
+            raise RuntimeError("a LedgerClient reads only inside `async with`")
+        if self._api is None:
+            # Imported here, so that a program that only sends does not wait for aiohttp to load.
+            from kuatia_stream.client.api import Api
+
+            self._api = Api(self._settings)
+            self._teardown.push_async_callback(self._api.close)
+        return await self._api.get(path, query, read, self._timeout_for(timeout))
+
     async def _started_exchange(self, timeout: float) -> Exchange | None:
         """Started on first use: a client that only reads events has no need of receipts, nor the right.
 
@@ -191,7 +238,7 @@ class LedgerClient(ClientPayments, ClientRegisters):
         return starting.result() if starting.done() else None
 
 
-def _checked(timeout: float) -> float:
+def checked_timeout(timeout: float) -> float:
     if not timeout > 0:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
     return timeout

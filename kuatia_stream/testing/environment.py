@@ -6,13 +6,13 @@ import pytest
 
 from kuatia_stream.settings import Settings
 
-_CONNECTION_PREFIXES = ("kafka_sasl_", "kafka_ssl_")
+_BLANKED_PREFIXES = ("kafka_sasl_", "kafka_ssl_", "api_url", "api_token", "signing_key_file")
 
 
 def lead_to(patch: pytest.MonkeyPatch, bootstrap_servers: str, database_url: str, topic_prefix: str) -> None:
-    """Replace each variable that says where a ledger is, or how to log in there. The others stay."""
+    """Replace each variable that says where a ledger is, or how to log in or sign there. The others stay."""
     # Empty reads as unset. But unlike an unset variable, it is not filled in from a .env file.
-    values = {name: "" for name in Settings.model_fields if name.startswith(_CONNECTION_PREFIXES)} | {
+    values = {name: "" for name in Settings.model_fields if name.startswith(_BLANKED_PREFIXES)} | {
         "kafka_bootstrap_servers": bootstrap_servers,
         "kafka_security_protocol": "PLAINTEXT",
         "database_url": database_url,

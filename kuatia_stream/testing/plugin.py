@@ -49,14 +49,34 @@ def kuatia_ledger(
     monkeypatch: pytest.MonkeyPatch,
 ) -> Iterator["Settings"]:
     """`kuatia_settings` after `init`, with one worker. The `KUATIA_*` variables lead to it meanwhile."""
+    from kuatia_stream.client.blocking import close_blocking_clients
     from kuatia_stream.testing.environment import lead_to
-    from kuatia_stream.testing.worker import running_worker
+    from kuatia_stream.testing.processes import running_worker
 
     log = tmp_path_factory.mktemp("kuatia") / "worker.log"
     servers, prefix = kuatia_settings.kafka_bootstrap_servers, kuatia_settings.topic_prefix
     # The test's own `monkeypatch`, so that its changes and these are undone in the right order.
     lead_to(monkeypatch, servers, kuatia_database_url, prefix)
+    # One that was made at import outlives the test, and would go on using the ledger that it met first.
+    close_blocking_clients()
     with running_worker(log):
         yield kuatia_settings
+        close_blocking_clients()
         # pytest shows this only for a test that has failed.
+        print(log.read_text(errors="replace"))
+
+
+@pytest.fixture
+def kuatia_api(
+    kuatia_ledger: "Settings", tmp_path_factory: pytest.TempPathFactory, monkeypatch: pytest.MonkeyPatch
+) -> Iterator[str]:
+    """The address of the HTTP API, serving `kuatia_ledger`. `KUATIA_API_URL` leads to it meanwhile."""
+    from kuatia_stream.client.blocking import close_blocking_clients
+    from kuatia_stream.testing.processes import running_api
+
+    log = tmp_path_factory.mktemp("kuatia") / "api.log"
+    with running_api(log) as address:
+        monkeypatch.setenv("KUATIA_API_URL", address)
+        close_blocking_clients()  # an earlier fixture may have started one, before there was an address
+        yield address
         print(log.read_text(errors="replace"))
