@@ -8,11 +8,11 @@ import pytest
 
 import kuatia_core
 import kuatia_stream
-from tests.docs.pages import ROOT, read, words_in_code_spans
+from tests.docs.pages import MANUAL, read, words_in_code_spans
 
 PACKAGES = ["kuatia_core", "kuatia_stream", "kuatia_topics"]
 CLASSES = ["Ledger", "LedgerCtx", "Saga", "TransferBuilder", "EnvelopeBuilder"]
-DOCUMENTED = words_in_code_spans(ROOT / "docs/library.md", ROOT / "docs/sagas.md")
+DOCUMENTED = words_in_code_spans(*MANUAL)
 
 # The Kuatia model's vocabulary: each name, and the attributes that the model gives it.
 MODEL = {
