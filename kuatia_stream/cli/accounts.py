@@ -6,17 +6,11 @@ import typer
 
 from kuatia_core import AccountRef, AssetId, AssetRef, PostingStatus
 from kuatia_core.accounts import USER_FLAGS
-from kuatia_stream.cli import json_forms, text_forms
-from kuatia_stream.cli.labels import Labels
-from kuatia_stream.cli.output import (
-    format_amount,
-    format_time,
-    print_fields,
-    print_json,
-    print_next_cursor,
-    print_table,
-    say,
-)
+from kuatia_stream.answers import text_forms
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.spelling import format_amount, format_time
+from kuatia_stream.answers.times import read_cutoff
+from kuatia_stream.cli.output import print_fields, print_json, print_next_cursor, print_table, say
 from kuatia_stream.cli.parameters import (
     PAGE_SIZE,
     AccountArgument,
@@ -30,7 +24,6 @@ from kuatia_stream.cli.parameters import (
     ShownDecimals,
     Timezone,
 )
-from kuatia_stream.cli.times import read_cutoff
 from kuatia_stream.cli.units import check_decimals
 from kuatia_stream.cli.wiring import open_ledger, with_settings
 
@@ -54,21 +47,22 @@ async def balance(
 
     With --at or --known-at it prints a past balance alone.
     """
+    from kuatia_stream.answers import lookups
+
     cutoff = read_cutoff(at, timezone)
     async with open_ledger(settings) as ledger:
-        owner, asset_id = await ledger.account_id(account), await ledger.asset_id(asset)
-        labels = await _labels(ledger, owner, asset_id, decimals)
         if cutoff is None and known_at is None:
-            funds = await ledger.funds(owner, asset_id)
-            fields = json_forms.balance(owner, asset_id, funds, labels.names)
-            figures = text_forms.funds(funds, asset_id, labels)
+            now = await lookups.funds(ledger, account, asset)
+            fields, (owner, asset_id, funds) = now.fields, now.found
+            amounts = [funds.balance, funds.held, funds.available]
         else:
-            past = await ledger.balance(owner, asset_id, at=cutoff, known_at=known_at)
-            fields = json_forms.past_balance(owner, asset_id, past, labels.names, cutoff, known_at)
-            figures = [labels.amount(past, asset_id)]
+            past = await lookups.past_balance(ledger, account, asset, cutoff, known_at)
+            fields, (owner, asset_id, *amounts) = past.fields, past.found
+        labels = await _labels(ledger, owner, asset_id, decimals)
     if as_json:
         print_json(fields)
         return
+    figures = [labels.amount(each, asset_id) for each in amounts]
     print_table(
         ["account", "name", "asset", *text_forms.FUNDS_COLUMNS[: len(figures)]],
         [(owner, labels.names.get(owner), labels.asset(asset_id), *figures)],
@@ -78,15 +72,24 @@ async def balance(
 
 @with_settings()
 async def accounts(
-    settings: "Settings", limit: Limit = PAGE_SIZE, cursor: Cursor = None, as_json: AsJson = False
+    settings: "Settings",
+    limit: Limit = PAGE_SIZE,
+    cursor: Cursor = None,
+    as_json: AsJson = False,
+    prefix: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only those whose names start with this, by name.")
+    ] = None,
 ) -> None:
     """List the accounts, by id."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        page = await ledger.list_accounts(limit=limit, cursor=cursor)
+        answer = await lookups.accounts(ledger, prefix, limit, cursor)
         floor = "floor (minor units)" if await ledger.list_assets() else "floor"
     if as_json:
-        print_json(json_forms.page([*map(json_forms.account, page)], page.next_cursor))
+        print_json(answer.fields)
         return
+    page = answer.found
     print_table(
         ["account", "name", "policy", floor, "state", "version"],
         [(a.id, a.name, a.policy.kind, a.policy.floor, text_forms.state(a), a.version) for a in page.items],
@@ -101,18 +104,16 @@ async def account(
     settings: "Settings", account: AccountArgument, decimals: ShownDecimals = None, as_json: AsJson = False
 ) -> None:
     """Show an account, with its balances and all its versions."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        balances = sorted((await ledger.all_funds(account)).items())
-        versions = await ledger.account_history(account)
-        current = versions[-1]
-        labels = await Labels.read(ledger, [current.id], decimals)
+        answer = await lookups.account(ledger, account)
+        labels = await Labels.read(ledger, answer.names, decimals)
     if as_json:
-        listed = [json_forms.balance(current.id, asset, funds, labels.names) for asset, funds in balances]
-        print_json(
-            json_forms.account(current)
-            | {"balances": listed, "versions": [*map(json_forms.account, versions)]}
-        )
+        print_json(answer.fields)
         return
+    versions, balances = answer.found
+    current = versions[-1]
     floor = current.policy.floor
     print_fields(
         {
@@ -150,16 +151,15 @@ async def history(
     as_json: AsJson = False,
 ) -> None:
     """List what each transfer added to an account, with the balance after it."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        page = await ledger.history(
-            account, asset=asset, newest_first=newest_first, limit=limit, cursor=cursor
-        )
-        events = await ledger.transfer_events({entry.transfer.transfer_id for entry in page})
+        answer = await lookups.history(ledger, account, asset, newest_first, limit, cursor)
         labels = await _labels(ledger, account, asset, decimals)
-    entries = [(entry, events[entry.transfer.transfer_id]) for entry in page]
     if as_json:
-        print_json(json_forms.page([json_forms.history_entry(*each) for each in entries], page.next_cursor))
+        print_json(answer.fields)
         return
+    page = answer.found
     rows = [
         (
             format_time(entry.transfer.timestamp),
@@ -171,7 +171,7 @@ async def history(
             entry.transfer.transfer_id.hex(),
             text_forms.details(event),
         )
-        for entry, event in entries
+        for entry, event in page
     ]
     columns = ["time", "effective", "asset", "amount", "balance", "command", "transfer", "details"]
     print_table(columns, rows, if_empty="No transfers.", optional=["effective", "details"])
@@ -195,14 +195,15 @@ async def postings(
     as_json: AsJson = False,
 ) -> None:
     """List an account's postings, oldest first."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        page = await ledger.query_postings(account, asset=asset, status=status, limit=limit, cursor=cursor)
+        answer = await lookups.postings(ledger, account, asset, status, limit, cursor)
         labels = await _labels(ledger, account, asset, decimals)
     if as_json:
-        print_json(
-            json_forms.page([json_forms.posting(each, labels.names) for each in page], page.next_cursor)
-        )
+        print_json(answer.fields)
         return
+    page = answer.found
     print_table(
         ["asset", "value", "status", "posting"],
         [
@@ -220,12 +221,14 @@ async def books(settings: "Settings", as_json: AsJson = False) -> None:
 
     A blank column restricts nothing.
     """
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        stored = await ledger.list_books()
-        labels = await Labels.read(ledger, {each for book in stored for each in book.policy.allowed_accounts})
+        answer = await lookups.books(ledger)
+        labels = await Labels.read(ledger, answer.names)
     if as_json:
-        for book in stored:
-            print_json(json_forms.book(book, labels.names))
+        for fields in answer.fields["items"]:
+            print_json(fields)
         return
     rows = [
         (
@@ -235,7 +238,7 @@ async def books(settings: "Settings", as_json: AsJson = False) -> None:
             int(book.policy.allowed_flags) or None,
             " ".join(map(labels.account, sorted(book.policy.allowed_accounts))),
         )
-        for book in stored
+        for book in answer.found
     ]
     print_table(["book", "name", "assets", "flags", "accounts"], rows, if_empty="No books.")
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kuatia_core import NotFound
-from kuatia_stream.cli import json_forms, text_forms
+from kuatia_stream.answers import json_forms, text_forms
+from kuatia_stream.answers.spelling import format_time
 from kuatia_stream.cli.failures import WrongUsage
-from kuatia_stream.cli.output import format_time, print_json, print_table, say
+from kuatia_stream.cli.output import print_json, print_table, say
 from kuatia_stream.cli.parameters import AsJson
 from kuatia_stream.cli.wiring import with_settings
 

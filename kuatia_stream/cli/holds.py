@@ -4,17 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import AccountId, Hold
-from kuatia_stream.cli import json_forms, text_forms
-from kuatia_stream.cli.labels import Labels
-from kuatia_stream.cli.output import (
-    format_time,
-    print_fields,
-    print_json,
-    print_next_cursor,
-    print_table,
-    say,
-)
+from kuatia_core import Hold
+from kuatia_stream.answers import text_forms
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.spelling import format_time
+from kuatia_stream.cli.output import print_fields, print_json, print_next_cursor, print_table, say
 from kuatia_stream.cli.parameters import PAGE_SIZE, AccountArgument, AsJson, Cursor, Limit, ShownDecimals
 from kuatia_stream.cli.wiring import open_ledger, with_settings
 
@@ -35,12 +29,15 @@ async def holds(
     as_json: AsJson = False,
 ) -> None:
     """List the open holds in which an account pays or is paid, oldest first."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        page = await ledger.holds(account, limit=limit, cursor=cursor)
-        labels = await Labels.read(ledger, _accounts_of(page.items), decimals)
+        answer = await lookups.holds(ledger, account, limit, cursor)
+        labels = await Labels.read(ledger, answer.names, decimals)
     if as_json:
-        print_json(json_forms.page([json_forms.hold(each, labels.names) for each in page], page.next_cursor))
+        print_json(answer.fields)
         return
+    page = answer.found
     rows = [(each.id, *leg, _deadline(each)) for each in page.items for leg in _legs(each, labels)]
     print_table(["hold", *_LEG_COLUMNS, "expires"], rows, if_empty="No open holds.", optional=_NAME_COLUMNS)
     print_next_cursor(page.next_cursor)
@@ -57,20 +54,19 @@ async def hold(
 
     To place one, use `place-hold`.
     """
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        found = await ledger.get_hold(hold_id)
-        labels = await Labels.read(ledger, _accounts_of([found]), decimals)
+        answer = await lookups.hold(ledger, hold_id)
+        labels = await Labels.read(ledger, answer.names, decimals)
     if as_json:
-        print_json(json_forms.hold(found, labels.names))
+        print_json(answer.fields)
         return
+    found = answer.found
     attached = text_forms.attachments(found.transfer)
     print_fields({"hold": found.id, "status": found.status, "expires": _deadline(found), **attached})
     say()
     print_table(_LEG_COLUMNS, _legs(found, labels), optional=_NAME_COLUMNS)
-
-
-def _accounts_of(holds: list[Hold]) -> set[AccountId]:
-    return {account for each in holds for leg in each.transfer.movements for account in leg[:2]}
 
 
 def _legs(hold: Hold, labels: Labels) -> list[tuple[object, ...]]:

@@ -6,20 +6,13 @@ import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
+from kuatia_stream.answers.spelling import printable
+
 _UNLIMITED_WIDTH = 1_000_000  # a terminal may fold a long line, but nothing may cut an amount or an id
 _NUMBER_OR_BLANK = re.compile(r"[-.0-9]*")
 _NOT_PLAIN_ASCII = re.compile(r"[^ -~]")
-
-
-def printable(text: str) -> str:
-    """`text`, with each character that a terminal would obey or hide spelled as an escape."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
 def say(text: str = "") -> None:
@@ -108,22 +101,6 @@ def streaming(title: str) -> Iterator[tuple[Callable[[str], object], Callable[[f
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     with progress_bar(title, hidden=is_terminal) as show_progress:
         yield sys.stdout.write, show_progress
-
-
-def format_amount(amount: int, decimals: int | None) -> str:
-    """Of any size: a total over many accounts can be wider than the ledger's money."""
-    if not decimals:
-        return str(amount)
-    whole, fraction = divmod(abs(amount), 10**decimals)
-    return f"{'-' if amount < 0 else ''}{whole}.{fraction:0{decimals}}"
-
-
-def format_time(timestamp_ms: int, zone: tzinfo = UTC) -> str:
-    try:
-        moment = (_EPOCH + timedelta(milliseconds=timestamp_ms)).astimezone(zone)
-    except OverflowError:  # a producer chooses its record's timestamp
-        return str(timestamp_ms)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,15 +1,20 @@
 """The arguments and options that several commands share."""
 
-import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from kuatia_core import AccountRef, AssetRef
-from kuatia_core.assets import ASSET_CODE_RULE, DECIMALS_MAX, is_asset_code
-from kuatia_core.names import ACCOUNT_NAME_RULE, is_account_name
-from kuatia_stream.cli.failures import WrongUsage
+from kuatia_core.assets import DECIMALS_MAX
+from kuatia_stream.answers.references import (
+    Unreadable,
+    read_account,
+    read_asset,
+    read_hash,
+    read_integer,
+    read_metadata,
+)
 
 if TYPE_CHECKING:
     IdOrName = AccountRef
@@ -17,8 +22,7 @@ if TYPE_CHECKING:
 else:  # Typer takes no union
     IdOrName = IdOrCode = str
 
-_INTEGER = re.compile(r"-?[0-9]{1,40}")
-_HASH = re.compile(r"[0-9a-fA-F]{64}")
+_T = TypeVar("_T")
 _I64_MAX = (1 << 63) - 1
 _SECONDS_MAX = 365 * 24 * 60 * 60
 
@@ -26,43 +30,29 @@ PAGE_SIZE = 100
 TIMEOUT_S = 30.0
 
 
+def _parser(read: Callable[[str], _T]) -> Callable[[str], _T]:
+    """Typer adds the argument's name only to a refusal of its own kind."""
+
+    def parse(text: str) -> _T:
+        try:
+            return read(text)
+        except Unreadable as fault:
+            raise typer.BadParameter(str(fault)) from None
+
+    return parse
+
+
 def integer_within(low: int, high: int) -> Callable[[str], int]:
-    """A parser as strict as the wire: `1.0` or `1_0` is a slip, not an account."""
-
-    def integer(text: str) -> int:
-        if not _INTEGER.fullmatch(str(text)) or not low <= int(text) <= high:
-            raise typer.BadParameter(f"{text!r} is not a whole number from {low} to {high}")
-        return int(text)
-
-    return integer
+    return _parser(lambda text: read_integer(text, low, high))
 
 
+parse_account = _parser(read_account)
+parse_asset = _parser(read_asset)
+parse_hash = _parser(read_hash)
 parse_id = integer_within(-_I64_MAX - 1, _I64_MAX)
 parse_count = integer_within(0, _I64_MAX)
 parse_u32 = integer_within(0, (1 << 32) - 1)
 parse_decimals = integer_within(0, DECIMALS_MAX)
-
-
-def parse_account(text: str) -> AccountRef:
-    if _INTEGER.fullmatch(text):
-        return parse_id(text)
-    if not is_account_name(text):
-        raise typer.BadParameter(f"{text!r} is not a whole number, nor a name of {ACCOUNT_NAME_RULE}")
-    return text
-
-
-def parse_asset(text: str) -> AssetRef:
-    if _INTEGER.fullmatch(text):
-        return parse_u32(text)
-    if not is_asset_code(text):
-        raise typer.BadParameter(f"{text!r} is not a whole number, nor a code of {ASSET_CODE_RULE}")
-    return text
-
-
-def parse_hash(text: str) -> bytes:
-    if not _HASH.fullmatch(text):
-        raise typer.BadParameter(f"{text!r} is not 64 hex digits")
-    return bytes.fromhex(text)
 
 
 def _seconds(text: str) -> float:
@@ -72,15 +62,7 @@ def _seconds(text: str) -> float:
 
 
 def metadata_of(pairs: list[str] | None) -> dict[str, str]:
-    entries = {}
-    for pair in pairs or ():
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise WrongUsage(f"--metadata takes KEY=VALUE, not {pair!r}")
-        if key in entries:
-            raise WrongUsage(f"--metadata has the key {key!r} twice")
-        entries[key] = value
-    return entries
+    return read_metadata("--metadata", pairs)
 
 
 def account_argument(metavar: str, help_text: str) -> Any:

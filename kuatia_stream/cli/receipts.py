@@ -5,7 +5,8 @@ from typing import Any
 
 import typer
 
-from kuatia_stream.cli import rejections, text_forms
+from kuatia_stream.answers import text_forms
+from kuatia_stream.cli import rejections
 from kuatia_stream.cli.failures import ExitStatus
 from kuatia_stream.cli.output import counted, print_fields, print_json, warn
 from kuatia_stream.cli.units import Units

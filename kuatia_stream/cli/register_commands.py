@@ -8,6 +8,7 @@ from kuatia_core import Asset, PolicyKind
 from kuatia_core.assets import ASSET_CODE_RULE, is_asset_code
 from kuatia_core.moments import to_rfc_3339
 from kuatia_core.names import ACCOUNT_NAME_RULE, is_account_name
+from kuatia_stream.answers.times import read_span
 from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.output import warn
 from kuatia_stream.cli.parameters import (
@@ -23,7 +24,6 @@ from kuatia_stream.cli.parameters import (
     parse_u32,
 )
 from kuatia_stream.cli.sending import AmountsAsset, BookOption, CommandId, MetadataOption, Sending
-from kuatia_stream.cli.times import read_span
 from kuatia_stream.cli.units import units_beside
 from kuatia_stream.cli.wiring import with_settings
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_stream.cli import json_forms, statement_forms
+from kuatia_stream.answers import json_forms, statement_forms
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.times import read_cutoff, read_period, read_zone
 from kuatia_stream.cli.failures import WrongUsage
-from kuatia_stream.cli.labels import Labels
 from kuatia_stream.cli.output import print_json, print_table, streaming
 from kuatia_stream.cli.parameters import (
     AccountArgument,
@@ -21,7 +22,6 @@ from kuatia_stream.cli.parameters import (
     Timezone,
     To,
 )
-from kuatia_stream.cli.times import read_cutoff, read_period, read_zone
 from kuatia_stream.cli.units import check_decimals
 from kuatia_stream.cli.wiring import open_ledger, with_settings
 

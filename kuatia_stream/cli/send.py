@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from kuatia_core import Asset, AssetRef
-from kuatia_stream.cli import text_forms
+from kuatia_stream.answers import text_forms
+from kuatia_stream.answers.times import read_zone
 from kuatia_stream.cli.assets import look_up_assets
 from kuatia_stream.cli.failures import ExitStatus, WrongUsage
 from kuatia_stream.cli.output import counted, print_json, print_table, progress_bar, say, warn
 from kuatia_stream.cli.parameters import TIMEOUT_S, AsJson, Timeout, Timezone, TypedDecimals
 from kuatia_stream.cli.rejections import NOT_TO_RETRY
-from kuatia_stream.cli.times import read_zone
 from kuatia_stream.cli.wiring import run_async, with_settings
 
 if TYPE_CHECKING:

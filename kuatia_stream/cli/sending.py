@@ -9,6 +9,7 @@ import typer
 
 from kuatia_core import InvalidCommand
 from kuatia_core.moments import to_rfc_3339
+from kuatia_stream.answers.times import read_span, read_zone
 from kuatia_stream.cli import rejections
 from kuatia_stream.cli.failures import WrongUsage
 from kuatia_stream.cli.output import warn
@@ -23,7 +24,6 @@ from kuatia_stream.cli.parameters import (
 )
 from kuatia_stream.cli.receipts import show_receipt
 from kuatia_stream.cli.rerun import line_to_rerun
-from kuatia_stream.cli.times import read_span, read_zone
 from kuatia_stream.cli.units import Units
 
 if TYPE_CHECKING:

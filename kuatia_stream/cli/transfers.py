@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kuatia_core import Asset, NotFound, Outcome, PostingId
-from kuatia_stream.cli import json_forms, text_forms
-from kuatia_stream.cli.labels import Labels
+from kuatia_core import Asset, Outcome, PostingId
+from kuatia_stream.answers import json_forms, text_forms
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.spelling import format_time
+from kuatia_stream.answers.times import read_period, read_zone
 from kuatia_stream.cli.output import (
-    format_time,
     print_encoded_json,
     print_fields,
     print_json,
@@ -34,7 +35,6 @@ from kuatia_stream.cli.parameters import (
     parse_hash,
 )
 from kuatia_stream.cli.receipts import show_receipt
-from kuatia_stream.cli.times import read_period, read_zone
 from kuatia_stream.cli.units import Units
 from kuatia_stream.cli.wiring import open_ledger, open_store, with_settings
 
@@ -57,19 +57,16 @@ async def transfer(
     as_json: AsJson = False,
 ) -> None:
     """Show a transfer: its command and links, the postings that it spent, and those that it made."""
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        record, details = await ledger.get_transfer(transfer_id), await ledger.transfer_details(transfer_id)
-        envelope, event = record.envelope, details.event
-        spent = await ledger.get_postings(envelope.consumes)
-        accounts = {
-            *(old.owner for old in spent),
-            *(each for new in envelope.creates for each in (new.owner, new.payer) if each is not None),
-            *(pinned.account for pinned in envelope.account_snapshots),
-        }
-        labels = await Labels.read(ledger, accounts, decimals)
+        answer = await lookups.transfer(ledger, transfer_id)
+        labels = await Labels.read(ledger, answer.names, decimals)
     if as_json:
-        print_json(json_forms.transfer(record, details, labels.names))
+        print_json(answer.fields)
         return
+    record, details, spent = answer.found
+    envelope, event = record.envelope, details.event
     print_fields(
         {
             "transfer": transfer_id.hex(),
@@ -114,19 +111,16 @@ async def transfers(
     as_json: AsJson = False,
 ) -> None:
     """Find transfers, in effective order."""
-    from kuatia_stream.ledger.names import accounts_in
+    from kuatia_stream.answers import lookups
 
-    (since, until), zone = read_period(start, end, timezone), read_zone(timezone)
-    entries = metadata_of(metadata) or None
+    period, zone, entries = read_period(start, end, timezone), read_zone(timezone), metadata_of(metadata)
     async with open_ledger(settings) as ledger:
-        page = await ledger.find_transfers(
-            account, since=since, until=until, metadata=entries, limit=limit, cursor=cursor
-        )
-        labels = await Labels.read(ledger, accounts_in(page), decimals)
+        answer = await lookups.transfers(ledger, account, period, entries, limit, cursor)
+        labels = await Labels.read(ledger, answer.names, decimals)
     if as_json:
-        items = [json_forms.transfer_event(event, labels.names) for event in page]
-        print_json(json_forms.page(items, page.next_cursor))
+        print_json(answer.fields)
         return
+    page = answer.found
     rows = [
         (
             format_time(event.effective_at, zone),
@@ -154,14 +148,12 @@ async def receipt(
 
     Exits with 1 if it was rejected, or has no outcome yet.
     """
+    from kuatia_stream.answers import lookups
+
     async with open_ledger(settings) as ledger:
-        outcome = await ledger.get_outcome(command_id)
-        if outcome is None:
-            raise NotFound(
-                f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
-            )
-        asset = await _asset_of(ledger, outcome)
-    show_receipt(json_forms.receipt(outcome), as_json, Units(asset.decimals, asset) if asset else Units())
+        answer = await lookups.outcome(ledger, command_id)
+        asset = await _asset_of(ledger, answer.found)
+    show_receipt(answer.fields, as_json, Units(asset.decimals, asset) if asset else Units())
 
 
 @with_settings()

@@ -16,9 +16,10 @@ from kuatia_core import (
     AssetRef,
     Rejection,
 )
+from kuatia_stream.answers.spelling import format_amount
 from kuatia_stream.cli.assets import AssetsUnknown, look_up_assets, read_if_reachable
 from kuatia_stream.cli.failures import WrongUsage
-from kuatia_stream.cli.output import counted, format_amount, warn
+from kuatia_stream.cli.output import counted, warn
 
 if TYPE_CHECKING:
     from kuatia_stream.ledger import Ledger

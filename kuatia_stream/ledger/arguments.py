@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kuatia_core import InvalidCommand, PostingStatus
+from kuatia_core import InvalidCommand, Moment, PostingStatus
 from kuatia_core.limits import check_account_ref, check_asset_ref, check_hash, check_id, check_name
+from kuatia_core.moments import to_rfc_3339, to_unix_ms
 from kuatia_stream.ledger.paging import InvalidQuery
 
 
@@ -36,3 +37,18 @@ def check_filters(filters: Mapping[str, Any]) -> None:
     check_arguments(
         **{name: value for name, value in filters.items() if value is not None and name in _CHECKS}
     )
+
+
+def moment_of(field: str, moment: Moment) -> int:
+    try:
+        return to_unix_ms(moment)
+    except ValueError as fault:
+        raise InvalidQuery(f"{field} {fault}") from None
+
+
+def period_of(since: Moment | None, until: Moment | None) -> tuple[int | None, int | None]:
+    start = None if since is None else moment_of("since", since)
+    end = None if until is None else moment_of("until", until)
+    if start is not None and end is not None and start > end:
+        raise InvalidQuery(f"the period ends at {to_rfc_3339(end)}, before it begins at {to_rfc_3339(start)}")
+    return start, end

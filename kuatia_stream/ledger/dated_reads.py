@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import AsyncIterator, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,19 +18,17 @@ from kuatia_core import (
     Moment,
     TransferNotFound,
 )
-from kuatia_core.attachments import Metadata, as_metadata
 from kuatia_core.ids import as_hash
-from kuatia_core.moments import LATEST, to_rfc_3339, to_unix_ms
+from kuatia_core.moments import LATEST
 from kuatia_core.names import ACCOUNT_NAME_LENGTH_MAX, ACCOUNT_NAME_PATTERN
 from kuatia_core.planning.keys import reversal_key
-from kuatia_stream.ledger.arguments import check_arguments, check_filters
+from kuatia_stream.ledger.arguments import check_arguments, moment_of, period_of
 from kuatia_stream.ledger.lookups import LedgerLookups
-from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, Paging, every_row
+from kuatia_stream.ledger.paging import ITERATOR_PAGE_SIZE, InvalidQuery, Page, every_row
+from kuatia_stream.ledger.search import Search, search_transfers
 from kuatia_stream.ledger.statements import Statement, span
 from kuatia_stream.ledger.totals import Totals, sum_totals
-from kuatia_stream.store.timeline import StepQuery, timeline_of
-
-_SEARCHED_AT_ONCE = 5000
+from kuatia_stream.store.timeline import timeline_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +53,7 @@ class LedgerDatedReads(LedgerLookups):
         known_at: int | None = None,
     ) -> Statement:
         """What took effect from `since` up to but not including `until`. Its `lines()` are streamed."""
-        timeline, (since, until) = timeline_of(self.store), _period(since, until)
+        timeline, (since, until) = timeline_of(self.store), period_of(since, until)
         holding = await self._existing_account(account), await self.asset_id(asset)
         known_at = await self._known_at(known_at)
         (start, _), end = span(since, until)
@@ -72,7 +70,7 @@ class LedgerDatedReads(LedgerLookups):
         """Balances summed by asset, for a name and all below it. With no name it is a trial balance."""
         if under is not None and not _is_prefix(under):
             raise InvalidQuery(f"under must be an account's name or its first segments, not {under!r}")
-        timeline, at = timeline_of(self.store), LATEST if at is None else _ms("at", at)
+        timeline, at = timeline_of(self.store), LATEST if at is None else moment_of("at", at)
         return await sum_totals(timeline, under, at, await self._known_at(known_at))
 
     async def transfer_events(self, ids: Iterable[EnvelopeId | str]) -> dict[EnvelopeId, LedgerEvent]:
@@ -110,26 +108,9 @@ class LedgerDatedReads(LedgerLookups):
 
         They have every entry of `metadata`. No index holds metadata, so the whole period may be read.
         """
-        timeline, (since, until) = timeline_of(self.store), _period(since, until)
         account = None if account is None else await self._existing_account(account)
-        paging = Paging(
-            "found transfers",
-            limit,
-            cursor,
-            account=account,
-            since=since,
-            until=until,
-            metadata=_hex(metadata),
-        )
-        query, wanted = await self._search(paging)
-        found: list[LedgerEvent] = []
-        while missing := paging.rows_wanted - len(found):
-            steps = await timeline.query_steps(query)
-            found += await timeline.get_transfer_events_at([step.seq for step in steps], missing, wanted)
-            if len(steps) < query.limit:
-                break
-            query = replace(query, after=steps[-1][:2], limit=min(4 * query.limit, _SEARCHED_AT_ONCE))
-        return paging.page([(event.seq, event) for event in found])
+        search = Search(account, since, until, metadata)
+        return await search_transfers(self.store, search, limit, cursor)
 
     def iter_found_transfers(
         self,
@@ -142,29 +123,10 @@ class LedgerDatedReads(LedgerLookups):
         """Every transfer that matches, by effective time. The filters are those of `find_transfers`."""
         return every_row(partial(self.find_transfers, account, since=since, until=until, metadata=metadata))
 
-    async def _search(self, paging: Paging) -> tuple[StepQuery, Metadata]:
-        """The first query of a page. Its filters may have come from a cursor."""
-        filters = paging.filters
-        check_filters({"id": filters["account"]})
-        after, until = span(*_period(filters["since"], filters["until"]))
-        try:
-            metadata = {key: bytes.fromhex(value) for key, value in (filters["metadata"] or {}).items()}
-        except (AttributeError, TypeError, ValueError):
-            raise InvalidQuery("the cursor is damaged") from None
-        if paging.after is not None:
-            if not (last := await timeline_of(self.store).get_transfer_events_at([paging.after], 1)):
-                raise InvalidQuery("the cursor is not one of this ledger")
-            after = max(after, (last[0].effective_at, last[0].seq))
-        known_at, limit = await self.store.last_event_seq(), paging.rows_wanted
-        query = StepQuery(
-            account=filters["account"], after=after, until=until, known_at=known_at, limit=limit
-        )
-        return query, metadata
-
     async def _balance_at(
         self, account: AccountId, asset: AssetId, at: Moment | None, known_at: int | None
     ) -> Cent:
-        timeline, at = timeline_of(self.store), LATEST if at is None else _ms("at", at)
+        timeline, at = timeline_of(self.store), LATEST if at is None else moment_of("at", at)
         [balance] = await timeline.get_balances_at([((account, asset), at)], await self._known_at(known_at))
         if not balance:
             await self._existing_account(account)
@@ -186,33 +148,6 @@ class LedgerDatedReads(LedgerLookups):
         return known_at
 
 
-def _ms(field: str, moment: Moment) -> int:
-    try:
-        return to_unix_ms(moment)
-    except ValueError as fault:
-        raise InvalidQuery(f"{field} {fault}") from None
-
-
-def _period(since: Moment | None, until: Moment | None) -> tuple[int | None, int | None]:
-    start = None if since is None else _ms("since", since)
-    end = None if until is None else _ms("until", until)
-    if start is not None and end is not None and start > end:
-        raise InvalidQuery(f"the period ends at {to_rfc_3339(end)}, before it begins at {to_rfc_3339(start)}")
-    return start, end
-
-
 def _is_prefix(under: Any) -> bool:
     is_short_text = isinstance(under, str) and len(under) <= ACCOUNT_NAME_LENGTH_MAX
     return is_short_text and re.fullmatch(ACCOUNT_NAME_PATTERN, under) is not None
-
-
-def _hex(metadata: Mapping[str, bytes | str] | None) -> dict[str, str] | None:
-    """As a cursor can hold it."""
-    if metadata is None:
-        return None
-    entries = as_metadata(metadata)
-    if not isinstance(entries, Mapping) or not all(
-        isinstance(key, str) and isinstance(value, bytes) for key, value in entries.items()
-    ):
-        raise InvalidQuery("metadata must map text to bytes, or to text that UTF-8 can hold")
-    return {key: value.hex() for key, value in entries.items()} or None

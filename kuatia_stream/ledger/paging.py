@@ -66,14 +66,14 @@ class Paging:
         items = [item for _, item in rows[: self._limit]]
         if len(rows) <= self._limit:
             return Page(items, None)
-        state = json.dumps([self._read, self.filters, rows[self._limit - 1][0]], separators=(",", ":"))
-        return Page(items, base64.urlsafe_b64encode(state.encode()).decode().rstrip("="))
+        return Page(items, self.cursor_after(rows[self._limit - 1][0]))
+
+    def cursor_after(self, position: int) -> str:
+        state = json.dumps([self._read, self.filters, position], separators=(",", ":"))
+        return base64.urlsafe_b64encode(state.encode()).decode().rstrip("=")
 
     def _resume(self, cursor: str) -> None:
-        try:
-            read, kept, after = json.loads(base64.urlsafe_b64decode(cursor + "=="))
-        except (ValueError, TypeError):
-            raise InvalidQuery("the cursor is damaged") from None
+        read, kept, after = _opened(cursor)
         if read != self._read or not isinstance(kept, Mapping) or kept.keys() != self.filters.keys():
             raise InvalidQuery(f"the cursor is not one of {self._read}")
         if type(after) is not int or not -(1 << 63) <= after < 1 << (95 if read == "history" else 63):
@@ -82,3 +82,15 @@ class Paging:
             if given is not None and given != kept[name]:
                 raise InvalidQuery(f"the cursor belongs to a query with {name} {kept[name]}, not {given}")
         self.filters, self.after = dict(kept), after
+
+
+def is_cursor_of(read: str, cursor: str | None) -> bool:
+    return cursor is not None and _opened(cursor)[0] == read
+
+
+def _opened(cursor: str) -> tuple[Any, Any, Any]:
+    try:
+        read, kept, after = json.loads(base64.urlsafe_b64decode(cursor + "=="))
+    except (ValueError, TypeError, RecursionError):
+        raise InvalidQuery("the cursor is damaged") from None
+    return read, kept, after

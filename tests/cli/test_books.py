@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 from beancount import loader
 
-from kuatia_stream.cli import statement_forms
+from kuatia_stream.answers import statement_forms
 
 KAFKA_ONLY = {"KUATIA_DATABASE_URL": ""}
 BERLIN = "--timezone Europe/Berlin"

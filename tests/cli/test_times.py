@@ -1,7 +1,7 @@
 import pytest
 
 from kuatia_core.moments import LATEST, to_rfc_3339
-from kuatia_stream.cli.times import read_period, read_span
+from kuatia_stream.answers.times import read_period, read_span
 
 
 @pytest.mark.parametrize(

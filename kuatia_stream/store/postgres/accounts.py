@@ -29,6 +29,10 @@ class PostgresAccounts(Statements, AccountStore):
             return []
         return await self._accounts(SQL["list_accounts"], _ID_MIN if after is None else after + 1, limit)
 
+    async def list_named_accounts(self, prefix: str, after: AccountId | None, limit: int) -> list[Account]:
+        """Those whose names start with `prefix`, by name, from the one that follows the account `after`."""
+        return await self._accounts(SQL["list_named_accounts"], prefix, after, limit)
+
     async def create_accounts(self, accounts: Sequence[Account]) -> int:
         first_of_each = {account.id: account for account in reversed(accounts)}
         if not first_of_each:

@@ -19,6 +19,8 @@ from kuatia_stream.store.protocols import PostingStore
 from kuatia_stream.store.records import PostingQuery
 
 _SQL = queries("postings")
+_MANY_LIVE = 2_000
+_NEARBY = 100_000
 
 
 class PostgresPostings(Statements, PostingStore):
@@ -30,10 +32,12 @@ class PostgresPostings(Statements, PostingStore):
     async def query_postings(self, query: PostingQuery) -> list[tuple[int, Posting]]:
         [(settled,)] = await self._rows(_SQL["settled_number"])
         arguments = (query.account, query.after or 0, query.asset, query.status, query.limit, settled)
-        return [
-            (number, posting_of(*row))
-            for number, *row in await self._rows(_SQL["query_postings"], *arguments)
-        ]
+        rows: Sequence[Any] = ()
+        if query.status != INACTIVE and query.limit <= _NEARBY:
+            rows = await self._rows(_SQL["query_nearby_postings"], *arguments, _MANY_LIVE, _NEARBY)
+        if len(rows) < query.limit:
+            rows = await self._rows(_SQL["query_postings"], *arguments)
+        return [(number, posting_of(*row)) for number, *row in rows]
 
     async def get_largest_postings(self, limits: Mapping[Holding, int]) -> dict[Holding, list[Posting]]:
         found: dict[Holding, list[Posting]] = {}

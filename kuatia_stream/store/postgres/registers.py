@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
-from kuatia_core import AccountId, Asset, AssetId, AssetRef, Rules
+from kuatia_core import AccountId, AccountRef, Asset, AssetId, AssetRef, Funds, Rules
 from kuatia_core.planning.facts import Facts
 from kuatia_stream.store.postgres.driver import Statements, integers
 from kuatia_stream.store.postgres.named_sql import queries
@@ -16,6 +16,16 @@ _SQL = queries("registers")
 class PostgresRegisters(Statements, RegisterStore):
     async def find_accounts(self, names: Collection[str]) -> dict[str, AccountId]:
         return dict(await self._rows(_SQL["find_accounts"], [*names]))
+
+    async def find_funds(
+        self, account: AccountRef, asset: AssetRef
+    ) -> tuple[AccountId, str | None, AssetId, Funds] | None:
+        """In one statement: the account's id and name, the asset's id, and the funds, if both exist."""
+        by_account = (None, account) if isinstance(account, str) else (account, None)
+        by_asset = (None, asset) if isinstance(asset, str) else (asset, None)
+        for id, name, asset_id, balance, held in await self._rows(_SQL["find_funds"], *by_account, *by_asset):
+            return id, name, asset_id, Funds(int(balance), int(held))
+        return None
 
     async def get_names(self, ids: Collection[AccountId]) -> dict[AccountId, str | None]:
         return dict(await self._rows(_SQL["get_names"], integers(ids)))

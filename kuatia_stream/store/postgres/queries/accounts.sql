@@ -19,6 +19,15 @@ WHERE a.id >= $1
 ORDER BY a.id
 LIMIT $2;
 
+-- name: list_named_accounts
+-- The space comes before every character of a name, and the tilde after.
+SELECT (SELECT canonical FROM kuatia.account_versions AS v WHERE v.id = a.id AND v.version = a.version)
+FROM kuatia.accounts AS a
+WHERE a.name >= greatest($1::text COLLATE "C", (SELECT name || ' ' FROM kuatia.accounts WHERE id = $2))
+    AND a.name < $1 || '~'
+ORDER BY a.name
+LIMIT $3;
+
 -- name: get_account_history
 SELECT canonical FROM kuatia.account_versions WHERE id = $1 ORDER BY version;
 

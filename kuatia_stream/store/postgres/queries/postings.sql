@@ -46,6 +46,25 @@ FROM (
 ) AS p
 ORDER BY p.number;
 
+-- name: query_nearby_postings
+-- If the account has very many live postings, a page of them is likely to be among the next few of the whole
+-- table. That spares sorting them all. A page that is not full proves nothing.
+SELECT
+    p.number,
+    (SELECT id FROM kuatia.transfers WHERE number = p.number - p.number % 65536),
+    p.number % 65536, p.owner, p.asset, p.value, p.reservation, p.spent
+FROM (SELECT * FROM kuatia.postings WHERE number > $2 AND number <= $6 ORDER BY number LIMIT $8) AS p
+WHERE (
+    SELECT true FROM kuatia.postings
+    WHERE owner = $1 AND NOT spent AND asset BETWEEN coalesce($3::bigint, 0) AND coalesce($3, 4294967295)
+    ORDER BY asset, value DESC
+    OFFSET $7 LIMIT 1
+)
+    AND p.owner = $1 AND ($3 IS NULL OR p.asset = $3)
+    AND ($4::text IS NULL OR NOT p.spent AND ($4 = 'active') = (p.reservation IS NULL))
+ORDER BY p.number
+LIMIT $5;
+
 -- name: get_largest_postings
 SELECT
     (SELECT id FROM kuatia.transfers WHERE number = p.number - p.number % 65536),

@@ -1,6 +1,16 @@
 -- name: find_accounts
 SELECT name, id FROM kuatia.accounts WHERE name = ANY($1::text[]);
 
+-- name: find_funds
+-- The account is given by id or by name, and the asset by id or by code.
+SELECT a.id, a.name, wanted.asset, coalesce(b.balance, 0), coalesce(b.held, 0)
+FROM (SELECT coalesce($3::bigint, (SELECT id FROM kuatia.assets WHERE code = $4)) AS asset OFFSET 0) AS wanted
+JOIN kuatia.accounts AS a ON a.id = coalesce($1::bigint, (SELECT id FROM kuatia.accounts WHERE name = $2))
+LEFT JOIN LATERAL (
+    SELECT balance, held FROM kuatia.balances WHERE account = a.id AND asset = wanted.asset LIMIT 1
+) AS b ON true
+WHERE wanted.asset IS NOT NULL;
+
 -- name: get_names
 SELECT id, name FROM kuatia.accounts WHERE id = ANY((SELECT $1::text::bigint[])::bigint[]);
 

@@ -8,9 +8,9 @@ from collections.abc import AsyncIterator, Sequence
 from datetime import tzinfo
 from typing import TYPE_CHECKING, TypeAlias
 
-from kuatia_stream.cli import json_forms, text_forms
-from kuatia_stream.cli.labels import Labels
-from kuatia_stream.cli.output import format_time, printable
+from kuatia_stream.answers import json_forms, text_forms
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.spelling import format_time, printable
 
 if TYPE_CHECKING:
     from kuatia_stream import Ledger, Statement, StatementLine

@@ -1,5 +1,6 @@
-"""What `--json` prints. Values are spelled as on the wire: whatever can pass 2^53 is a string.
+"""What `--json` prints and the API answers.
 
+Values are spelled as on the wire: whatever can pass 2^53 is a string.
 Plain functions of the ledger's values. An account that has a name has it beside its id, in its own field.
 """
 

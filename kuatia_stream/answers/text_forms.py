@@ -5,8 +5,8 @@ from typing import Any
 
 from kuatia_core import Account, AssetId, Delta, Envelope, Funds, LedgerEvent, Transfer
 from kuatia_core.attachments import COMMAND_ID_KEY, STEP_KEY
-from kuatia_stream.cli.labels import Labels
-from kuatia_stream.cli.output import format_time
+from kuatia_stream.answers.labels import Labels
+from kuatia_stream.answers.spelling import format_time
 
 FUNDS_COLUMNS = ("balance", "held", "available")
 

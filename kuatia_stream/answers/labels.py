@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from kuatia_core import AccountId, Asset, AssetId
-from kuatia_stream.cli.output import format_amount
+from kuatia_stream.answers.spelling import format_amount
 
 if TYPE_CHECKING:
     from kuatia_stream.ledger import Ledger
