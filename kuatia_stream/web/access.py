@@ -69,8 +69,7 @@ class Access:
         scheme, _, given = headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer" and self._is_token(given.encode("latin-1")):
             return
-        path = path_within_app(scope)
-        if path in _OPEN_PATHS or path.startswith(_OPEN_FOLDER):
+        if is_open(path_within_app(scope)):
             return
         if scope["method"] == "GET" and self.is_cookie(
             cookie_parser(headers.get("cookie", "")).get(COOKIE, "")
@@ -86,6 +85,10 @@ class Access:
     def _cookie_until(self, lapses_at: int) -> str:
         seal = hmac.new(self._token_digest or b"", b"console cookie until %d" % lapses_at, hashlib.sha256)
         return f"{lapses_at}.{seal.hexdigest()}"
+
+
+def is_open(path: str) -> bool:
+    return path in _OPEN_PATHS or path.startswith(_OPEN_FOLDER)
 
 
 def access_of(request: Request) -> Access:

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache, partial
 
 from fastapi import FastAPI
 
@@ -11,6 +12,7 @@ from kuatia_stream.web.console import add_console
 from kuatia_stream.web.front import Front
 from kuatia_stream.web.limits import Limits
 from kuatia_stream.web.metrics import Metrics
+from kuatia_stream.web.openapi import document_of
 from kuatia_stream.web.problems import answer_failures
 from kuatia_stream.web.reading import Reader
 from kuatia_stream.web.routes import ROUTERS
@@ -33,7 +35,14 @@ def build_app(settings: Settings, limits: Limits) -> FastAPI:
             await reader.close()
 
     # FastAPI's pages of documentation fetch their scripts from outside.
-    app = FastAPI(lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
+    app = FastAPI(
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.openapi = cache(partial(document_of, app, access.needs_token))  # type: ignore[method-assign]
     app.state.reader, app.state.access, app.state.metrics = reader, access, metrics
     app.add_middleware(Front, access=access, metrics=metrics)
     answer_failures(app)

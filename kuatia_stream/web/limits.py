@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 PAGE_ROWS = 100
 PAGE_ROWS_MAX = 1_000
+PAGE_BYTES_MAX = 1 << 20
+SEARCHED_EVENTS_MAX = 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,5 +16,5 @@ class Limits:
     statement_ms: int = 5_000
     request_ms: int = 15_000
     """From a request's arrival until it has read all that it needs, its wait for a turn included."""
-    page_bytes: int = 1 << 20
     downloads: int = 8
+    download_stall_ms: int = 60_000

@@ -23,6 +23,8 @@ from kuatia_core import (
     PostingNotFound,
     TransferNotFound,
 )
+from kuatia_stream.answers.lookups import NoOutcome
+from kuatia_stream.answers.references import Unreadable
 from kuatia_stream.ledger.paging import InvalidQuery
 from kuatia_stream.store import WiringError
 from kuatia_stream.store.records import ValueRefused
@@ -30,7 +32,15 @@ from kuatia_stream.store.records import ValueRefused
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_S = 1
 
-_MISSING = (AccountNotFound, AssetNotFound, BookNotFound, HoldNotFound, PostingNotFound, TransferNotFound)
+_MISSING = (
+    AccountNotFound,
+    AssetNotFound,
+    BookNotFound,
+    HoldNotFound,
+    NoOutcome,
+    PostingNotFound,
+    TransferNotFound,
+)
 _PATHS_FOR_PROGRAMS = ("/v1", "/openapi.json", "/metrics", "/healthz", "/readyz")
 _QUERY_CANCELED = "57014"
 
@@ -86,10 +96,12 @@ def problem_of(failure: Exception) -> Problem:
         return failure
     if isinstance(failure, _MISSING):
         return Problem(404, failure.code, str(failure))
-    if isinstance(failure, InvalidQuery | InvalidCommand | ValueRefused):
+    if isinstance(failure, Unreadable | InvalidQuery | InvalidCommand | ValueRefused):
         return Problem(400, "invalid_query", str(failure))
     if isinstance(failure, RequestValidationError):
-        faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in failure.errors())
+        faults = (
+            f"{fault['loc'][-1]}: {fault['msg'].removeprefix('Value error, ')}" for fault in failure.errors()
+        )
         return Problem(400, "invalid_query", "; ".join(faults))
     if isinstance(failure, HTTPException):
         return _of_routing(failure)

@@ -32,6 +32,7 @@ class Reader:
         self.limits = limits
         self.requests = 0
         """Those that are running or waiting for their turn."""
+        self.downloads = 0
         self._url = settings.require_database_url()
         parse_url(self._url)  # no wait would mend a malformed one
         self._turns = asyncio.Semaphore(limits.requests_running)
@@ -40,10 +41,13 @@ class Reader:
         self._last_fault: str | None = None
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[Ledger]:
-        """Raises a `Problem` if too many wait already, or if the turn lasts too long."""
+    async def turn(self, *, is_admitted: bool = False) -> AsyncIterator[Ledger]:
+        """Raises a `Problem` if too many wait already, or if the turn lasts too long.
+
+        A request that `is_admitted` has had a turn before, and may wait however many do.
+        """
         limits = self.limits
-        if self.requests >= limits.requests_running + limits.requests_waiting:
+        if not is_admitted and self.requests >= limits.requests_running + limits.requests_waiting:
             raise Problem(503, "overloaded", "too many requests are waiting: try again shortly")
         self.requests += 1
         ledger = None

@@ -1,0 +1,39 @@
+"""What an account has."""
+
+from fastapi import APIRouter, Request, Response
+
+from kuatia_stream.answers import lookups
+from kuatia_stream.answers.times import read_cutoff
+from kuatia_stream.web import bodies
+from kuatia_stream.web.answering import as_json
+from kuatia_stream.web.parameters import AccountPath, AssetPath, At, KnownAt, StrictRoute, Timezone
+from kuatia_stream.web.reading import Reading, reader_of
+
+router = APIRouter(prefix="/v1/accounts/{account}/balances", tags=["Balances"], route_class=StrictRoute)
+
+
+@router.get("/{asset}", response_model=bodies.Balance | bodies.PastBalance)
+async def get_balance(
+    request: Request,
+    account: AccountPath,
+    asset: AssetPath,
+    at: At = None,
+    known_at: KnownAt = None,
+    timezone: Timezone = None,
+) -> Response:
+    """The balance in one asset, what is held of it, and what is available.
+
+    With `at` or `known_at` it gives a past balance alone.
+    """
+    cutoff = read_cutoff(at, timezone, dashes="")
+    # The busiest route spares itself the cost of a dependency.
+    async with (await reader_of(request)).turn() as ledger:
+        if cutoff is None and known_at is None:
+            return as_json((await lookups.funds(ledger, account, asset)).fields)
+        return as_json((await lookups.past_balance(ledger, account, asset, cutoff, known_at)).fields)
+
+
+@router.get("", response_model=bodies.BalancePage)
+async def list_balances(ledger: Reading, account: AccountPath) -> Response:
+    """The balance in each asset that the account has ever held, all on one page."""
+    return as_json((await lookups.balances(ledger, account)).fields)
