@@ -23,8 +23,8 @@ def funds(body: Fields) -> Funds:
     return Funds(balance(body), int(body["held"]))
 
 
-def funds_page(body: Fields) -> tuple[dict[AssetId, Funds], str | None]:
-    return {item["asset"]: funds(item) for item in body["items"]}, body["next_cursor"]
+def all_funds(body: Fields) -> dict[AssetId, Funds]:
+    return {item["asset"]: funds(item) for item in body["items"]}
 
 
 def outcome(body: Fields) -> Outcome:

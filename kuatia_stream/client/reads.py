@@ -70,16 +70,7 @@ class ClientReads(ABC):
     async def all_funds(self, account: AccountRef, *, timeout: float | None = None) -> dict[AssetId, Funds]:
         """Like `funds`, for each asset of `balances`."""
         check_arguments(account=account)
-        by_asset: dict[AssetId, Funds] = {}
-        cursor = None
-        while True:
-            query = {"cursor": cursor}
-            page, cursor = await self._of_account(
-                account, None, ["balances"], query, bodies.funds_page, timeout
-            )
-            by_asset |= page
-            if cursor is None:
-                return by_asset
+        return await self._of_account(account, None, ["balances"], {}, bodies.all_funds, timeout)
 
     async def get_outcome(self, command_id: str, *, timeout: float | None = None) -> Outcome | None:
         """What came of a command, or `None` if nothing has yet. It may still be on its way."""
