@@ -20,21 +20,25 @@ def python_of(page):
 
 
 async def run_snippet(source, names):
-    result = eval(compile(source, "<docs>", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
+    code = compile(source, "<docs>", "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+    result = await asyncio.to_thread(eval, code, names)  # blocking code must not stop this loop's worker
     if inspect.isawaitable(result):
         await asyncio.wait_for(result, PATIENCE_S)
 
 
-async def test_the_client_page(ledger):
+async def test_the_client_page(ledger, with_api, monkeypatch, capsys):
     program, *snippets = python_of("client.md")
-    (printed,) = await output_of(ledger.settings, sys.executable, "-c", program)
-    assert re.fullmatch("committed [0-9a-f]{64}", printed)
+    assert await output_of(with_api, sys.executable, "-c", program) == ["committed 7500"]
+    for name, value in environment_of(with_api).items():
+        monkeypatch.setenv(name, value)
 
-    async with LedgerClient(ledger.settings) as client:
+    async with LedgerClient() as client:
         names = {"client": client}
         for snippet in snippets:
             await run_snippet(snippet, names)
-    expected = {"cafe:guest": 5_500, "cafe:till": 4_470, "cafe:cards": -9_970}
+            shown = re.findall(r"^print\(.*\)  # (.+)$", snippet, re.MULTILINE)
+            assert capsys.readouterr().out.splitlines() == shown
+    expected = {"cafe:guest": 5_050, "cafe:till": 4_920, "cafe:cards": -9_970}
     assert await ledger.balances() == {suggested_id(name): balance for name, balance in expected.items()}
 
 

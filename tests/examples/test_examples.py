@@ -1,14 +1,18 @@
 import json
+import os
 import re
 import shlex
 import sys
 
 import psutil
+import pytest
 
 from kuatia_core import AccountFrozen, Asset, EventType, LedgerEvent, Outcome
+from kuatia_core.names import suggested_id
 from kuatia_stream.faust_topics import LedgerApp
 from kuatia_stream.kafka import open_producer, partition_for
 from kuatia_stream.local import kafka_tool_command
+from kuatia_stream.local.kafka_jars import kafka_jars
 from kuatia_topics import encode_receipt
 from tests.client.bare_topics import create_topics, transfer_event, write_events
 from tests.examples.programs import EXAMPLES, output_of, read_until, running
@@ -16,7 +20,8 @@ from tests.examples.programs import EXAMPLES, output_of, read_until, running
 
 def test_the_readme_lists_every_example():
     listed = re.findall(r"^\| \[(.+?)\]", (EXAMPLES / "README.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".sh"))
+    programs = [path.name for path in EXAMPLES.iterdir() if path.suffix in (".java", ".py", ".sh")]
+    assert sorted(listed) == sorted(programs)
 
 
 async def test_with_the_client(ledger):
@@ -61,6 +66,27 @@ async def test_confluent_kafka_picks_the_partitions_that_the_client_does(ledger)
         for command_id, key in keys.items()
     ]
     assert await ledger.balances() == {200: -5_000, 201: 3_800, 202: 1_200}
+
+
+@pytest.mark.long  # it needs a JDK, and the Java that the local stack brings has no compiler
+async def test_java_pays_through_kafka_and_reads_over_http(ledger, with_api):
+    jars = os.pathsep.join(map(str, kafka_jars()))
+    for _ in range(2):
+        output = await output_of(with_api, "java", "-cp", jars, EXAMPLES / "WithJava.java")
+        assert [line for line in output if line.startswith(("open-java", "java"))] == [
+            *(f"open-java:{name}: committed" for name in ("bank", "erin", "shop")),
+            "java/top-up: committed",
+            "java/order 1: committed",
+            "java/order 2: rejected, insufficient_funds",
+            "java:erin has 3750",
+            "java:shop has 1250",
+        ]
+    expected = {"java:bank": -5_000, "java:erin": 3_750, "java:shop": 1_250}
+    assert await ledger.balances() == {suggested_id(name): balance for name, balance in expected.items()}
+    payments = [each for each in await ledger.read(ledger.topics.commands) if b"java/order" in each.value]
+    assert {(each.key, each.partition) for each in payments} == {
+        (b"java:erin", partition_for(b"java:erin", 3))
+    }
 
 
 async def test_with_console_tools(ledger, tmp_path):
