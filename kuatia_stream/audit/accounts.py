@@ -1,4 +1,4 @@
-"""Checks each account version against its canonical bytes, its event and the version before it."""
+"""Checks each account version against its bytes, its event, its command and the version before it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,31 +8,40 @@ from kuatia_core import (
     Account,
     AccountFlags,
     AccountPolicy,
+    Close,
     CreateAccount,
     EventType,
-    InvariantBroken,
+    Freeze,
     PolicyKind,
+    SetFloor,
+    Unfreeze,
     decode_account,
 )
 from kuatia_core.ids import NO_ID
-from kuatia_core.planning.requests import Request
+from kuatia_core.planning.requests import Action
+from kuatia_stream.audit.deltas import UNREADABLE
+from kuatia_stream.audit.fingerprints import Fingerprints
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 
 _LEDGER_FLAGS = (AccountFlags.FROZEN | AccountFlags.CLOSED).value
 
 
-async def check_account_versions(snapshot: Snapshot, findings: Findings) -> None:
+async def check_account_versions(snapshot: Snapshot, findings: Findings, fingerprints: Fingerprints) -> None:
     previous: Account | None = None
     async for row in snapshot.rows("account_versions"):
         subject = f"version {row['version']} of account {row['id']}"
         try:
             account = decode_account(row["canonical"])
-        except InvariantBroken as damage:
+        except UNREADABLE as damage:
             findings.add("account_damaged", f"{subject}: {damage}")
             continue
+        if previous and previous.id != account.id:
+            previous = None
         for kind, complaint in _faults(row, account, previous):
             findings.add(kind, f"{subject} {complaint}")
+        if row["fingerprint"] is not None:
+            await fingerprints.expect(row["command_id"], row["fingerprint"], _commands(account, row["event"]))
         previous = account
 
 
@@ -50,13 +59,11 @@ def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tu
             yield "account_columns", f"has {column} {row[column]}, but its canonical bytes say {value}"
     if row["is_current"] and row["name"] != account.name:
         yield "account_name", f"is found by the name {row['name']!r}, but its bytes say {account.name!r}"
-    if account.version == 1 and row["fingerprint"] and row["fingerprint"] not in _creations(account):
-        yield "event_command", f"is not what the command {row['command_id']!r} of its event asked for"
 
     if row["event"] != (event := _event_of(account, previous, row["event"])):
         yield "account_event", f"needs the event {event}, and has {row['event'] or 'none'}"
 
-    if previous and previous.id == account.id:
+    if previous:
         if previous.is_closed:
             yield "account_versions", "comes after the account was closed"
         if previous.name != account.name:
@@ -65,11 +72,14 @@ def _faults(row: Any, account: Account, previous: Account | None) -> Iterator[tu
             yield "account_versions", f"changes more than its event {event} can"
 
 
-def _creations(account: Account) -> Iterator[bytes]:
-    """The fingerprints of the commands that could have made it."""
-    yield Request.of(CreateAccount("", account)).fingerprint
-    if account.name is not None:
-        yield Request.of(CreateAccount("", replace(account, id=NO_ID))).fingerprint
+def _commands(account: Account, event: str) -> list[Action]:
+    """Those that could have made this version."""
+    if account.version == 1:
+        chosen = [] if account.name is None else [replace(account, id=NO_ID)]
+        return [CreateAccount("", each) for each in (account, *chosen)]
+    if event == EventType.ACCOUNT_UPDATED:
+        return [SetFloor("", account.id, account.policy.floor or 0)]
+    return [(Close if account.is_closed else Freeze if account.is_frozen else Unfreeze)("", account.id)]
 
 
 def _event_of(account: Account, previous: Account | None, logged: str | None) -> EventType:

@@ -1,65 +1,97 @@
--- The checks that span the whole ledger. Each query returns one row for each fault: its kind and a message.
+-- The checks of transfers, balances and the log. Each query returns one row for each fault: its kind and a message.
 -- Any value may be damaged, so sums are numeric and nothing is cast to a type that could refuse it.
+--
+-- The relations named `audited_` come from scope.sql. To keep the cost linear, a join is on a key that one side has
+-- only once, and a table outside the scope is only ever asked for one row.
 
 -- name: accounts
 SELECT 'account_versions', format(
     'account %s is at version %s, but %s versions are stored, numbered %s to %s',
     id, coalesce(a.version::text, 'none'), coalesce(v.count, 0), coalesce(v.first, 0), coalesce(v.last, 0)
 )
-FROM kuatia.accounts AS a
+FROM audited_accounts AS a
 FULL JOIN (
-    SELECT id, count(*), min(version) AS first, max(version) AS last FROM kuatia.account_versions GROUP BY id
+    SELECT id, count(*), min(version) AS first, max(version) AS last FROM audited_versions GROUP BY id
 ) AS v USING (id)
-WHERE (v.first = 1 AND v.last = v.count AND v.last = a.version) IS NOT true;
+WHERE (v.first = a.first_version AND v.last::numeric - v.first + 1 = v.count AND v.last = a.version) IS NOT true;
 
 -- name: books
-SELECT 'book_missing', format('book %s is not stored, but %s transfers are in it', t.book, count(*))
-FROM kuatia.transfers AS t
-WHERE t.book <> 0 AND NOT EXISTS (SELECT FROM kuatia.books AS b WHERE b.id = t.book)
-GROUP BY t.book;
+SELECT 'book_missing', format('book %s is not stored, but %s transfers are in it', book, count)
+FROM (SELECT book, count(*) FROM audited_transfers WHERE book <> 0 GROUP BY book OFFSET 0) AS t
+WHERE (SELECT true FROM kuatia.books WHERE id = t.book) IS NULL;
+
+-- name: book_rules
+-- Book 0 is left out, since it can be given rules after its first transfers. Users' flags never change.
+WITH used AS MATERIALIZED (
+    SELECT book, account, asset, min(t.number) AS transfer
+    FROM audited_transfers AS t
+    JOIN audited_entries AS n ON n.transfer = t.number
+    WHERE book <> 0
+    GROUP BY book, account, asset
+), book AS MATERIALIZED (
+    SELECT b.*
+    FROM (SELECT DISTINCT book FROM used) AS u, LATERAL (SELECT * FROM kuatia.books WHERE id = u.book OFFSET 0) AS b
+)
+SELECT 'book_violated', format(
+    'book %s does not admit account %s in asset %s, but has transfer %s', book, account, asset,
+    (SELECT encode(id, 'hex') FROM kuatia.transfers WHERE number = transfer)
+)
+FROM used
+JOIN (
+    SELECT id AS book, allowed_flags, cardinality(allowed_assets) AS assets, cardinality(allowed_accounts) AS accounts FROM book
+) AS rules USING (book)
+LEFT JOIN (SELECT DISTINCT id AS book, unnest(allowed_assets) AS asset FROM book) AS listed_asset USING (book, asset)
+LEFT JOIN (SELECT DISTINCT id AS book, unnest(allowed_accounts) AS account FROM book) AS listed USING (book, account)
+WHERE assets > 0 AND listed_asset.asset IS NULL
+    OR (accounts > 0 OR allowed_flags <> 0) AND listed.account IS NULL
+        AND (SELECT flags FROM kuatia.account_versions WHERE id = account AND version = 1) & allowed_flags = 0;
 
 -- name: postings
 SELECT 'transfer_missing', format(
     'transfer number %s is not stored, but %s of its postings are', p.number & ~65535, count(*)
 )
-FROM kuatia.postings AS p
-WHERE NOT EXISTS (SELECT FROM kuatia.transfers AS t WHERE t.number = p.number & ~65535)
+FROM audited_postings AS p
+WHERE NOT EXISTS (SELECT FROM audited_transfers AS t WHERE t.number = p.number & ~65535)
 GROUP BY p.number & ~65535
 UNION ALL
 SELECT 'reservation_stray', format(
     'reservation %s belongs to no pending saga, but holds %s postings of account %s', p.reservation, count(*), p.owner
 )
-FROM kuatia.postings AS p
+FROM audited_postings AS p
 WHERE p.reservation IS NOT NULL
-    AND NOT EXISTS (SELECT FROM kuatia.pending_sagas AS s WHERE s.reservation = p.reservation)
+    AND NOT EXISTS (SELECT FROM kuatia.pending_sagas AS s WHERE s.reservation = p.reservation AND NOT p.spent)
 GROUP BY p.reservation, p.owner;
 
 -- name: balances
 WITH holding AS MATERIALIZED (
     SELECT
-        owner AS account,
+        account,
         asset,
         coalesce(sum(value) FILTER (WHERE NOT spent), 0) AS live_sum,
         count(*) FILTER (WHERE NOT spent) AS live_count,
         min(value) AS least_value
-    FROM kuatia.postings
-    GROUP BY owner, asset
+    FROM (
+        SELECT owner AS account, asset, value, spent FROM audited_postings
+        UNION ALL
+        SELECT account, asset, value, value = 0 FROM audited_carried
+    ) AS posting
+    GROUP BY account, asset
 ), owned AS MATERIALIZED (
     SELECT h.*, v.policy, v.flags
     FROM holding AS h
-    LEFT JOIN (kuatia.accounts JOIN kuatia.account_versions USING (id, version)) AS v ON v.id = h.account
+    LEFT JOIN (audited_accounts JOIN audited_versions USING (id, version)) AS v ON v.id = h.account
 )
 SELECT 'balance_mismatch', format(
     'account %s has the balance %s in asset %s, but its live postings come to %s',
     account, coalesce(b.balance::text, 'none'), asset, coalesce(h.live_sum::text, 'none')
 )
 FROM holding AS h
-FULL JOIN kuatia.balances AS b USING (account, asset)
-WHERE b.balance IS DISTINCT FROM h.live_sum AND NOT (b.balance = 0 AND h.live_sum IS NULL)  -- a hold can make such a row
-    OR b.balance IS NULL
+FULL JOIN audited_balances AS b USING (account, asset)
+LEFT JOIN (SELECT DISTINCT account, asset, 0 AS balance FROM audited_held_deltas) AS made_by_hold USING (account, asset)
+WHERE (b.balance = coalesce(h.live_sum, made_by_hold.balance)) IS NOT true
 UNION ALL
 SELECT 'asset_unbalanced', format('the live postings of asset %s sum to %s', asset, sum(live_sum))
-FROM holding
+FROM (SELECT asset, live_sum FROM holding UNION ALL SELECT asset, -balance FROM audited_openings) AS part
 GROUP BY asset
 HAVING sum(live_sum) <> 0
 UNION ALL
@@ -81,110 +113,91 @@ WHERE flags & 2 <> 0 AND live_count > 0;
 
 -- name: events
 SELECT 'event_gap', format('the log goes from event %s to event %s', previous, seq)
-FROM (SELECT seq, lag(seq, 1, 0::bigint) OVER (ORDER BY seq) AS previous FROM kuatia.events) AS log
+FROM (SELECT seq, lag(seq, 1, (SELECT seq FROM audited_start)) OVER (ORDER BY seq) AS previous FROM audited_events) AS log
 WHERE seq::numeric - previous <> 1
 UNION ALL
 SELECT 'event_gap', format('the log ends at event %s, but its counter is at %s', last, coalesce(counter::text, 'none'))
 FROM (
-    SELECT coalesce(max(seq), 0) AS last, (SELECT last_seq FROM kuatia.event_counter) AS counter FROM kuatia.events
+    SELECT coalesce(max(seq), 0) AS last, (SELECT max(last_seq) FROM kuatia.event_counter) AS counter FROM kuatia.events
 ) AS log
 WHERE last IS DISTINCT FROM counter
 UNION ALL
-SELECT 'event_missing', format('transfer %s has no event', encode(t.id, 'hex'))
-FROM kuatia.transfers AS t
-WHERE NOT EXISTS (SELECT FROM kuatia.events AS e WHERE e.transfer = t.number)
-UNION ALL
 SELECT 'event_stray', format('event %s (%s) belongs to no stored transfer, account version or hold', e.seq, e.type)
-FROM kuatia.events AS e
-LEFT JOIN kuatia.transfers AS t ON t.number = e.transfer
-LEFT JOIN kuatia.account_versions AS v ON v.id = e.account AND v.version = e.version
-LEFT JOIN kuatia.holds AS h ON h.id = e.hold
-WHERE e.hold IS NOT NULL AND h.id IS NULL OR CASE
-    WHEN e.type = 'transfer_committed' THEN t.number IS NULL OR e.account IS NOT NULL
-    WHEN starts_with(e.type::text, 'hold_') THEN h.id IS NULL OR num_nonnulls(e.transfer, e.version, e.deltas) > 0
-    WHEN e.type IN ('asset_created', 'period_closed') THEN num_nonnulls(e.transfer, e.account, e.version, e.deltas, e.hold) > 0
-    ELSE v.id IS NULL OR e.transfer IS NOT NULL OR e.hold IS NOT NULL
+FROM audited_events AS e
+LEFT JOIN audited_transfers AS t ON t.number = e.transfer
+LEFT JOIN audited_versions AS v ON v.id = e.account AND v.version = e.version
+LEFT JOIN audited_holds AS h ON h.id = e.hold
+WHERE num_nonnulls(e.hold, h.id, e.hold_version, e.held_deltas) NOT IN (0, 4) OR CASE
+    WHEN e.type = 'transfer_committed' THEN t.number IS NULL OR num_nonnulls(e.account, e.version) > 0
+    WHEN num_nonnulls(e.transfer, e.deltas) > 0 THEN true
+    WHEN starts_with(e.type::text, 'hold_') THEN h.id IS NULL OR e.version IS NOT NULL
+    WHEN e.type IN ('asset_created', 'period_closed') THEN num_nonnulls(e.account, e.version, e.hold) > 0
+    ELSE v.id IS NULL OR e.hold IS NOT NULL
 END;
 
--- name: positions
-SELECT 'event_gap', format('the statements reach position %s, but their counter is at %s', last, last_position)
-FROM kuatia.event_counter, (SELECT max(position) AS last FROM kuatia.entries) AS statements
-WHERE last > last_position
-UNION ALL
-SELECT 'entry_mismatch', format(
-    'transfer %s has entries at the positions %s and %s',
-    coalesce((SELECT encode(id, 'hex') FROM kuatia.transfers WHERE number = transfer), 'number ' || transfer),
-    min(position), max(position)
-)
-FROM kuatia.entries
-GROUP BY transfer
-HAVING min(position) <> max(position)
-UNION ALL
-SELECT 'entry_mismatch', format(
-    'the transfers numbered %s and %s both have entries at position %s', min(transfer), max(transfer), position
-)
-FROM kuatia.entries
-GROUP BY position
-HAVING min(transfer) <> max(transfer);
-
--- name: outcomes
-SELECT 'outcome_stray', format(
-    'the outcome of %s names transfer %s, which is not stored', to_json(named.key), encode(named.id, 'hex')
-)
-FROM (
-    SELECT key, transfer_id AS id FROM kuatia.outcomes WHERE transfer_id IS NOT NULL
+-- name: statements
+-- The order of the entries, and their running balances. `history` checks their amounts.
+WITH placed AS MATERIALIZED (
+    SELECT transfer, min(position) AS first, max(position) AS last FROM audited_entries GROUP BY transfer
+), fault (transfer, complaint) AS (
+    SELECT transfer, format('has entries at the positions %s and %s', first, last) FROM placed WHERE first <> last
     UNION ALL
-    SELECT key, unnest(transfer_ids) FROM kuatia.outcomes WHERE transfer_ids IS NOT NULL
-) AS named
-WHERE NOT EXISTS (SELECT FROM kuatia.transfers AS t WHERE t.id = named.id)
+    SELECT transfer, format('and transfer number %s both have entries at position %s', other, first)
+    FROM (
+        SELECT transfer, first, lag(transfer) OVER along AS other, first = lag(first) OVER along AS is_shared
+        FROM placed
+        WINDOW along AS (ORDER BY first)
+    ) AS neighbours
+    WHERE is_shared
+    UNION ALL
+    SELECT transfer, format('stands out of the order of the log in the statement of account %s', account)
+    FROM (
+        SELECT account, transfer, seq < lag(seq) OVER (PARTITION BY account ORDER BY position) AS is_early
+        FROM (SELECT account, transfer, position FROM audited_entries) AS entry
+        JOIN (SELECT transfer, seq FROM audited_events) AS event USING (transfer)
+    ) AS statement
+    WHERE is_early
+    UNION ALL
+    SELECT transfer, format(
+        'adds %s to the balance %s of account %s in asset %s, but its statement goes on with %s',
+        amount, before, account, asset, balance
+    )
+    FROM (
+        SELECT *, lag(balance, 1, 0) OVER (PARTITION BY account, asset ORDER BY position) AS before
+        FROM (
+            SELECT account, asset, position, transfer, amount, balance::numeric FROM audited_entries
+            UNION ALL
+            SELECT account, asset, position, NULL, NULL, balance FROM audited_openings
+        ) AS line
+    ) AS running
+    WHERE balance <> before + amount
+)
+SELECT 'entry_mismatch', format(
+    'transfer %s %s',
+    coalesce((SELECT encode(id, 'hex') FROM kuatia.transfers WHERE number = fault.transfer), 'number ' || transfer),
+    complaint
+)
+FROM fault
 UNION ALL
-SELECT 'outcome_damaged', format('the outcome of %s is a rejection, but names a transfer', to_json(key))
-FROM kuatia.outcomes
-WHERE error IS NOT NULL AND transfer_id IS NOT NULL;
+SELECT 'event_gap', format('the statements reach position %s, but their counter is at %s', reached, last_position)
+FROM kuatia.event_counter, (
+    SELECT coalesce(max(last), CASE (SELECT seq FROM audited_start) WHEN 0 THEN 0 END) AS reached FROM placed
+) AS statements
+WHERE reached <> last_position;
 
 -- name: history
--- Replays every transfer. What one spends is read from its envelope, whose inputs are a count at byte 2
--- and then 34 bytes each: a transfer's ID and an index. What it makes is read from its postings' rows,
--- which Python has held to the envelope.
-WITH input AS MATERIALIZED (
-    SELECT
-        t.number AS transfer,
-        substr(t.inputs, start, 32) AS source,
-        get_byte(t.inputs, start + 31) * 256 + get_byte(t.inputs, start + 32) AS index
-    FROM (
-        SELECT number, substr(
-            envelope, 6, 34 * least(('x' || encode(substr(envelope, 2, 4), 'hex'))::bit(32)::bigint, 1 << 20)::integer
-        ) AS inputs
-        FROM kuatia.transfers
-        OFFSET 0  -- so that a large envelope is unpacked once, not once for each input
-    ) AS t
-    CROSS JOIN LATERAL generate_series(1, length(t.inputs) - 33, 34) AS start
-), spending AS MATERIALIZED (
-    SELECT i.transfer, i.source, i.index, p.number AS posting, p.owner, p.asset, p.value
-    FROM input AS i
-    LEFT JOIN kuatia.transfers AS t ON t.id = i.source
-    LEFT JOIN kuatia.postings AS p ON p.number = t.number | i.index
+-- Replays every transfer. What one spends is read from its envelope. What it makes is read from its postings'
+-- rows, which Python has held to the envelope.
+WITH spending AS MATERIALIZED (
+    SELECT * FROM audited_spendings
 ), delta AS MATERIALIZED (
-    SELECT net.*, sum(amount) OVER (PARTITION BY account, asset ORDER BY e.position NULLS LAST, transfer) AS balance
+    SELECT transfer, asset, account, sum(value) AS amount
     FROM (
-        SELECT account, asset, transfer, sum(value) AS amount
-        FROM (
-            SELECT owner AS account, asset, number & ~65535 AS transfer, value::numeric FROM kuatia.postings
-            UNION ALL
-            SELECT owner, asset, transfer, -value::numeric FROM spending WHERE posting IS NOT NULL
-        ) AS movement
-        GROUP BY account, asset, transfer
-    ) AS net
-    LEFT JOIN (SELECT transfer, min(position) AS position FROM kuatia.entries GROUP BY transfer) AS e USING (transfer)
-), barred AS (
-    -- The stretches of the log in which an account was frozen or closed.
-    SELECT account, seq AS since, until
-    FROM (
-        SELECT account, type, seq, lead(seq) OVER (PARTITION BY account ORDER BY version) AS until
-        FROM kuatia.events
-        WHERE version IS NOT NULL AND type <> 'account_updated'
-    ) AS change
-    WHERE type IN ('account_frozen', 'account_closed')
+        SELECT owner AS account, asset, number & ~65535 AS transfer, value::numeric FROM audited_postings
+        UNION ALL
+        SELECT owner, asset, transfer, -value::numeric FROM spending WHERE posting IS NOT NULL
+    ) AS movement
+    GROUP BY transfer, asset, account
 ), fault (kind, transfer, complaint) AS (
     SELECT 'input_missing', transfer, format(
         'spends posting %s:%s, which %s', encode(source, 'hex'), index,
@@ -194,15 +207,19 @@ WITH input AS MATERIALIZED (
     WHERE posting IS NULL OR posting >= transfer
     UNION ALL
     SELECT
-        CASE WHEN s.times > 1 THEN 'spent_twice' ELSE 'spent_mismatch' END,
-        p.number & ~65535,
+        CASE WHEN sum(times) > 1 THEN 'spent_twice' ELSE 'spent_mismatch' END,
+        number & ~65535,
         format(
             'made posting %s, which is marked %s and is spent %s times',
-            p.number & 65535, CASE WHEN p.spent THEN 'spent' ELSE 'live' END, coalesce(s.times, 0)
+            number & 65535, CASE WHEN bool_or(spent) THEN 'spent' ELSE 'live' END, sum(times)
         )
-    FROM kuatia.postings AS p
-    LEFT JOIN (SELECT posting, count(*) AS times FROM spending GROUP BY posting) AS s ON s.posting = p.number
-    WHERE coalesce(s.times, 0) <> p.spent::integer
+    FROM (
+        SELECT number, spent, 0 AS times FROM audited_postings WHERE spent
+        UNION ALL
+        SELECT posting, spent, 1 FROM spending WHERE posting IS NOT NULL
+    ) AS mark
+    GROUP BY number
+    HAVING sum(times) <> bool_or(spent)::integer
     UNION ALL
     SELECT 'transfer_unbalanced', transfer, format('sums to %s in asset %s', sum(amount), asset)
     FROM delta
@@ -211,41 +228,16 @@ WITH input AS MATERIALIZED (
     UNION ALL
     SELECT 'entry_mismatch', transfer, format(
         'gives account %s in asset %s %s, but its statement has %s', account, asset,
-        coalesce(d.amount || ' (balance ' || d.balance || ')', 'nothing'),
-        coalesce(e.amount || ' (balance ' || e.balance || ')', 'no entry')
+        coalesce(d.amount::text, 'nothing'), coalesce(e.amount::text, 'no entry')
     )
     FROM delta AS d
-    FULL JOIN kuatia.entries AS e USING (account, asset, transfer)
-    WHERE d.amount IS DISTINCT FROM e.amount OR d.balance IS DISTINCT FROM e.balance
-    UNION ALL
-    SELECT 'entry_mismatch', transfer, format('stands out of the order of the log in the statement of account %s', account)
-    FROM (
-        SELECT account, transfer, seq < lag(seq) OVER (PARTITION BY account ORDER BY position) AS is_early
-        FROM (SELECT account, transfer, position FROM kuatia.entries) AS entry
-        JOIN (SELECT transfer, seq FROM kuatia.events) AS event USING (transfer)
-    ) AS statement
-    WHERE is_early
-    UNION ALL
-    SELECT 'floor_passed', d.transfer, format(
-        'leaves account %s with %s of asset %s, below its floor %s', d.account, d.balance, d.asset, v.floor
-    )
-    FROM delta AS d
-    JOIN kuatia.account_versions AS v ON v.id = d.account AND v.version = 1
-    WHERE d.balance < v.floor  -- payments.sql follows the floors that have changed
-        AND NOT EXISTS (SELECT FROM kuatia.events WHERE account = d.account AND type = 'account_updated')
-    UNION ALL
-    SELECT 'account_barred', d.transfer, format(
-        'touches account %s, which event %s had frozen or closed', d.account, b.since
-    )
-    FROM delta AS d
-    JOIN barred AS b USING (account)
-    JOIN kuatia.events AS e ON e.transfer = d.transfer
-    WHERE e.seq > b.since AND (e.seq < b.until OR b.until IS NULL)
+    FULL JOIN audited_entries AS e USING (account, asset, transfer)
+    WHERE d.amount IS DISTINCT FROM e.amount
     UNION ALL
     SELECT 'event_deltas', e.transfer, format(
         'has the deltas %s, but event %s says %s', left(d.deltas, 200), e.seq, left(e.deltas::text, 200)
     )
-    FROM kuatia.events AS e
+    FROM audited_events AS e
     JOIN (
         SELECT
             transfer,

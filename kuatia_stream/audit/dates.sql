@@ -10,10 +10,10 @@ WITH entry AS MATERIALIZED (
         END AS is_misfiled
     FROM (
         SELECT n.account, n.asset, n.position, n.amount, e.seq, e.occurred_at, e.dated_at
-        FROM kuatia.entries AS n
-        JOIN kuatia.events AS e USING (transfer)
+        FROM audited_entries AS n
+        JOIN audited_events AS e USING (transfer)
     ) AS n
-    FULL JOIN kuatia.dated_entries AS d USING (account, asset, seq)
+    FULL JOIN audited_dated_entries AS d USING (account, asset, seq)
 ), run AS (
     SELECT
         account, asset, min(position) AS first_position, max(position) AS last_position,
@@ -21,7 +21,7 @@ WITH entry AS MATERIALIZED (
     FROM (
         SELECT *, count(*) FILTER (WHERE NOT is_dated) OVER (PARTITION BY account, asset ORDER BY position) AS ordered_before
         FROM entry
-        WHERE position IS NOT NULL AND (account, asset) IN (SELECT account, asset FROM kuatia.dated_entries)
+        WHERE position IS NOT NULL AND (account, asset) IN (SELECT DISTINCT account, asset FROM audited_dated_entries)
     ) AS counted
     WHERE is_dated
     GROUP BY account, asset, ordered_before
@@ -39,17 +39,17 @@ WHERE falls
 UNION ALL
 SELECT 'run', account, asset, first_position
 FROM run
-FULL JOIN kuatia.dated_runs AS stored USING (account, asset, first_position)
+FULL JOIN audited_dated_runs AS stored USING (account, asset, first_position)
 WHERE (run.last_position, run.total) IS DISTINCT FROM (stored.last_position, stored.total);
 
 -- name: misdated_sums
 SELECT DISTINCT 'sum' AS fault, account, asset, NULL AS place
 FROM (
-    SELECT account, asset, shift, effective_ms >> shift AS bucket, sum(amount) AS amount
-    FROM kuatia.dated_entries, generate_series(0, 32, 8) AS shift
+    SELECT account, asset, shift, bucket, sum(amount) AS amount
+    FROM audited_dated_parts
     GROUP BY 1, 2, 3, 4
 ) AS summed
-FULL JOIN kuatia.dated_sums AS stored USING (account, asset, shift, bucket)
+FULL JOIN audited_dated_sums AS stored USING (account, asset, shift, bucket)
 WHERE summed.amount IS DISTINCT FROM stored.amount;
 
 -- name: misdated_events
@@ -59,11 +59,11 @@ WITH event AS MATERIALIZED (
         CASE WHEN d.seq IS NULL THEN e.dated_at IS NOT NULL ELSE
             d.effective_ms IS DISTINCT FROM floor(extract(epoch FROM coalesce(e.dated_at, e.occurred_at)) * 1000)
         END AS is_misfiled
-    FROM kuatia.events AS e
-    FULL JOIN kuatia.dated_events AS d USING (seq)
+    FROM audited_events AS e
+    FULL JOIN audited_dated_events AS d USING (seq)
 ), run AS (
     SELECT min(seq) AS first_seq, max(seq) AS last_seq
-    FROM (SELECT seq, seq::numeric - dense_rank() OVER (ORDER BY seq) AS ordered_before FROM kuatia.dated_events) AS counted
+    FROM (SELECT seq, seq::numeric - dense_rank() OVER (ORDER BY seq) AS ordered_before FROM audited_dated_events) AS counted
     GROUP BY ordered_before
 )
 SELECT 'event' AS fault, seq AS place FROM event WHERE is_misfiled
@@ -74,5 +74,5 @@ WHERE falls
 UNION ALL
 SELECT 'event_run', first_seq
 FROM run
-FULL JOIN kuatia.dated_event_runs AS stored USING (first_seq)
+FULL JOIN audited_dated_event_runs AS stored USING (first_seq)
 WHERE run.last_seq IS DISTINCT FROM stored.last_seq;

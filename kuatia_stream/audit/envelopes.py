@@ -3,19 +3,22 @@
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
-from kuatia_core import AccountSnapshotId, Envelope, InvariantBroken, NewPosting, decode_envelope
+from kuatia_core import AccountSnapshotId, Envelope, InvariantBroken, decode_envelope
 from kuatia_core.attachments import HOLD_KEY, REFUNDS_KEY
 from kuatia_core.canonical import double_sha256
-from kuatia_stream.audit.outcomes import is_reversal, lacking_outcome
+from kuatia_stream.audit.fingerprints import Fingerprints
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 from kuatia_stream.audit.transfer_events import event_faults
+from kuatia_stream.audit.transfer_outcomes import TransferOutcomes
 
 _PINS_IN_MEMORY_MAX = 20_000
 _PROGRESS_EVERY = 1_000
 
 
-async def check_envelopes(snapshot: Snapshot, findings: Findings) -> AsyncIterator[int]:
+async def check_envelopes(
+    snapshot: Snapshot, findings: Findings, fingerprints: Fingerprints
+) -> AsyncIterator[int]:
     """Yields, now and then, how many transfers it has checked."""
     pins = _Pins(snapshot, findings)
     checked = 0
@@ -25,8 +28,10 @@ async def check_envelopes(snapshot: Snapshot, findings: Findings) -> AsyncIterat
         except InvariantBroken as damage:
             findings.add("envelope_damaged", f"transfer {row['id'].hex()}: {damage}")
         else:
-            for kind, complaint in _faults(row, envelope):
+            outcomes = TransferOutcomes(row, envelope)
+            for kind, complaint in _faults(row, envelope, outcomes):
                 findings.add(kind, f"transfer {row['id'].hex()} {complaint}")
+            await outcomes.expect_commands(fingerprints)
             if row["seq"] is not None:
                 pins.note(envelope.account_snapshots, row["seq"])
             if len(pins) >= _PINS_IN_MEMORY_MAX:
@@ -43,39 +48,46 @@ def _decode(row: Any) -> Envelope:
     return decode_envelope(row["envelope"])
 
 
-def _faults(row: Any, envelope: Envelope) -> Iterator[tuple[str, str]]:
+def _faults(row: Any, envelope: Envelope, outcomes: TransferOutcomes) -> Iterator[tuple[str, str]]:
     if (digest := double_sha256(row["envelope"])) != row["id"]:
         yield "envelope_hash", f"holds an envelope that hashes to {digest.hex()}"
     if row["book"] != envelope.book:
         yield "transfer_columns", f"has book {row['book']}, but its envelope says {envelope.book}"
     if row["misdated"]:
         yield "transfer_columns", "has a committed_at that is not the time of its event"
-    if lacking := lacking_outcome(envelope, row["outcome_keys"] or ()):
-        yield "outcome_missing", lacking
+    yield from outcomes.faults()
     # An exact reversal carries the original's metadata, and is neither a capture nor a refund.
-    if not is_reversal(row["outcome_keys"] or ()):
+    if outcomes.reverses is None:
         if envelope.metadata.get(HOLD_KEY, b"").decode(errors="replace") != (row["hold"] or ""):
             yield "hold_mismatch", "and its event do not name the same hold"
         if envelope.metadata.get(REFUNDS_KEY, b"") != (row["refunded"] or b"").hex().encode():
             yield "refund_mismatch", "and the list of refunds do not name the same original"
-    if row["seq"] is not None:
-        yield from event_faults(row, envelope)
-    yield from _posting_faults(row["postings"], envelope.creates)
+    elif row["hold"] is not None or row["refunded"] is not None:
+        yield "event_link", "is a reversal, and so can be no capture and no refund"
+    if row["seq"] is None:
+        yield "event_missing", "has no event"
+    else:
+        yield from event_faults(row, envelope, outcomes)
+    # Postings are compared as text, which is much quicker to read than rows.
+    created = [
+        f"{index} {owner} {asset} {value}" for index, (owner, asset, value, _) in enumerate(envelope.creates)
+    ]
+    if ",".join(created) != (row["postings"] or ""):
+        yield from _posting_faults(row["postings"].split(",") if row["postings"] else (), created)
 
 
-def _posting_faults(rows: Sequence[Any], creates: Sequence[NewPosting]) -> Iterator[tuple[str, str]]:
-    stored = {row[0]: row[1:] for row in rows}
+def _posting_faults(rows: Sequence[str], creates: Sequence[str]) -> Iterator[tuple[str, str]]:
+    stored = {int(row.partition(" ")[0]): row for row in rows}
     for index, created in enumerate(creates):
-        found = stored.pop(index, None)
-        if found != created[:3]:
+        if (found := stored.pop(index, None)) != created:
             instead = "it is not stored" if found is None else f"it is stored as {_describe(found)}"
             yield "posting_mismatch", f"creates posting {index} as {_describe(created)}, but {instead}"
     for index, surplus in stored.items():
         yield "posting_mismatch", f"creates no posting {index}, but one is stored as {_describe(surplus)}"
 
 
-def _describe(posting: Sequence[Any]) -> str:
-    owner, asset, value = posting[:3]
+def _describe(posting: str) -> str:
+    _, owner, asset, value = posting.split()
     return f"{value} of asset {asset} for account {owner}"
 
 

@@ -1,12 +1,13 @@
 """Checks each hold against its events: it ends once, and its captures paid what it says they did."""
 
-import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from kuatia_core import EventType, Hold, HoldStatus, InvariantBroken
+from kuatia_core import EventType, HoldStatus, PlaceHold, Void
 from kuatia_core.ids import Holding
+from kuatia_stream.audit.deltas import UNREADABLE, sums_of, without_zeros
+from kuatia_stream.audit.fingerprints import Fingerprints
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
 from kuatia_stream.store.postgres.holds import hold_of
@@ -20,65 +21,106 @@ _LAST_EVENTS = {
 }
 
 
-async def check_holds(snapshot: Snapshot, findings: Findings) -> None:
+async def check_holds(snapshot: Snapshot, findings: Findings, fingerprints: Fingerprints) -> None:
+    life: _Life | None = None
     async for row in snapshot.rows("holds"):
+        if life and life.id != row["id"]:
+            life.end()
+            life = None
+        if row["seq"] is None:
+            life = _Life(row, findings)
+        elif life:
+            life.take(row)
+        if life and row["fingerprint"] is not None and (commands := life.commands(row)):
+            await fingerprints.expect(row["command_id"], row["fingerprint"], commands)
+    if life:
+        life.end()
+
+
+class _Life:
+    """A hold, and what its events so far come to. They are taken one by one, since they can be many."""
+
+    def __init__(self, row: Any, findings: Findings) -> None:
+        self.id: str = row["id"]
+        self._row = row
+        self._findings = findings
+        self._version, self._placed_seq, self._last_type = 0, 0, ""
+        self._placed, self._paid, self._held = Counter[Holding](), Counter[Holding](), Counter[Holding]()
+        self._is_readable = True
         try:
-            faults = [*_faults(hold_of(*row[:6]), row)]
-        except (InvariantBroken, LookupError, TypeError, ValueError) as damage:
-            faults = [("hold_damaged", f"cannot be read: {damage!r}")]
-        for kind, complaint in faults:
-            findings.add(kind, f"hold {row['id']!r} {complaint}")
+            self._hold = hold_of(*row[:6])
+            self._payer = self._hold.account
+            if not all(type(figure) is int for leg in self._hold.transfer.movements for figure in leg):
+                raise TypeError("a leg has a figure that is no integer")
+        except UNREADABLE as damage:
+            self._give_up(damage)
 
+    def take(self, event: Any) -> None:
+        self._report(self._event_faults(event))
 
-def sums_of(*deltas_texts: str) -> dict[Holding, int]:
-    """Events' deltas, as they are stored, added up. What comes to zero is left out."""
-    sums = Counter[Holding]()
-    for text in deltas_texts:
-        for account, asset, amount in json.loads(text):
-            sums[account, asset] += amount
-    return {holding: amount for holding, amount in sums.items() if amount}
+    def end(self) -> None:
+        self._report(self._final_faults())
 
+    def commands(self, row: Any) -> list[PlaceHold | Void]:
+        """Those that can have placed or voided it. A deadline does not tell what lifetime was given."""
+        if not self._is_readable:
+            return []
+        if row["seq"] is not None:
+            return [Void("", self.id), Void("", self.id, account=self._payer)]
+        return [PlaceHold("", self._hold.transfer)] if self._hold.expires_at is None else []
 
-def _faults(hold: Hold, row: Any) -> Iterator[tuple[str, str]]:
-    if not row["has_outcome"]:
-        yield "outcome_missing", "has no outcome under its id"
-    if [event[1] for event in row["events"]] != [*range(1, len(row["events"]) + 1)] or hold.version != len(
-        row["events"]
-    ):
-        yield "hold_mismatch", f"is at version {hold.version}, but does not have one event for each, in order"
-        return
-    seqs, _, types, deltas, held_deltas = zip(*row["events"], strict=True)
-    if not _is_one_life(types, hold.status):
-        yield "hold_mismatch", f"is {hold.status}, but its events are {', '.join(types[:20])}"
-    if min(*hold.captured, *hold.remaining) < 0 or any(hold.remaining) != (hold.status is HoldStatus.OPEN):
-        yield "hold_mismatch", f"is {hold.status}, with {[*hold.remaining[:20]]} remaining"
+    def _report(self, faults: Iterator[tuple[str, str]]) -> None:
+        try:
+            for kind, complaint in faults if self._is_readable else ():
+                self._findings.add(kind, f"hold {self.id!r} {complaint}")
+        except UNREADABLE as damage:
+            self._give_up(damage)
 
-    placed, paid, held = [], list[tuple[int, int, int]](), []
-    for (payer, payee, asset, amount), captured, left in zip(
-        hold.transfer.movements, hold.captured, hold.remaining, strict=True
-    ):
-        placed.append((payer, asset, amount))
-        paid += (payer, asset, -captured), (payee, asset, captured)
-        held.append((payer, asset, left))
-    for what, of_legs, of_events in (
-        ("placed", placed, held_deltas[:1]),
-        ("paid", paid, deltas),
-        ("held", held, held_deltas),
-    ):
-        if sums_of(json.dumps(of_legs)) != sums_of(*of_events):
-            yield "hold_mismatch", f"and its events disagree on what was {what}"
-    for seq, moved, released in zip(seqs, deltas, held_deltas, strict=True):
-        freed = sums_of(released)
-        if any(change < freed.get(holding, 0) and change < 0 for holding, change in sums_of(moved).items()):
+    def _give_up(self, damage: BaseException) -> None:
+        self._is_readable = False
+        self._findings.add("hold_damaged", f"hold {self.id!r} cannot be read: {repr(damage)[:200]}")
+
+    def _event_faults(self, event: Any) -> Iterator[tuple[str, str]]:
+        seq, kind, is_first = event["seq"], event["type"], not self._version
+        self._version += 1
+        if event["version"] != self._version:
+            yield "hold_mismatch", f"does not have one event for each version, in order, at event {seq}"
+        may_go_on = is_first or self._last_type in _LAST_EVENTS[HoldStatus.OPEN]
+        if (kind == EventType.HOLD_PLACED) != is_first or not may_go_on:
+            yield "hold_mismatch", f"cannot have event {seq} ({kind}) after {self._last_type or 'nothing'}"
+        if kind != EventType.TRANSFER_COMMITTED and event["account"] != self._payer:
+            yield "hold_mismatch", f"and its event {seq} disagree on its first payer"
+        paid, held = sums_of(event["deltas"]), sums_of(event["held_deltas"])
+        if any(change < min(held.get(holding, 0), 0) for holding, change in paid.items()):
             yield "hold_mismatch", f"pays more than it releases in event {seq}"
+        if is_first:
+            self._placed_seq = seq
+            self._placed.update(held)
+        self._last_type = kind
+        self._paid.update(paid)
+        self._held.update(held)
 
-    listed = {(account, seqs[0]) for account in hold.parties} if hold.status is HoldStatus.OPEN else set()
-    if listed and set(row["parties"]) != listed:
-        yield "hold_parties", "is not listed for exactly its payers and payees"
+    def _final_faults(self) -> Iterator[tuple[str, str]]:
+        hold, is_open = self._hold, self._hold.status is HoldStatus.OPEN
+        if self._row["fingerprint"] is None:
+            yield "outcome_missing", "has no outcome under its id"
+        if hold.version != self._version:
+            yield "hold_mismatch", f"is at version {hold.version}, but has {self._version} events"
+        if self._last_type not in _LAST_EVENTS[hold.status]:
+            yield "hold_mismatch", f"is {hold.status}, but its last event is {self._last_type or 'missing'}"
+        if min(*hold.captured, *hold.remaining) < 0 or any(hold.remaining) != is_open:
+            yield "hold_mismatch", f"is {hold.status}, with {[*hold.remaining[:20]]} remaining"
 
+        for (payer, payee, asset, amount), captured, left in zip(
+            hold.transfer.movements, hold.captured, hold.remaining, strict=True
+        ):
+            self._placed[payer, asset] -= amount
+            self._paid[payer, asset] += captured
+            self._paid[payee, asset] -= captured
+            self._held[payer, asset] -= left
+        for what, difference in (("placed", self._placed), ("paid", self._paid), ("held", self._held)):
+            if without_zeros(difference):
+                yield "hold_mismatch", f"and its events disagree on what was {what}"
 
-def _is_one_life(types: Sequence[str], status: HoldStatus) -> bool:
-    is_placed_once = types[0] == EventType.HOLD_PLACED and EventType.HOLD_PLACED not in types[1:]
-    return (
-        is_placed_once and all(each in _CHANGES for each in types[1:-1]) and types[-1] in _LAST_EVENTS[status]
-    )
+        if is_open and set(self._row["parties"]) != {(account, self._placed_seq) for account in hold.parties}:
+            yield "hold_parties", "is not listed for exactly its payers and payees"

@@ -1,15 +1,15 @@
-"""Checks what makes a redelivered command harmless: the stored outcomes."""
+"""Checks outcomes that have no envelope to go by: rejections, reversals' markers, assets and closings."""
 
 import json
-from collections.abc import Collection
+from typing import Any
 
-from kuatia_core import Envelope, Rejection
-from kuatia_core.attachments import COMMAND_ID_KEY, STEP_KEY
-from kuatia_core.planning.keys import reversal_key, step_key
+from kuatia_core import Asset, ClosePeriod, CreateAsset, DescribeAsset, Rejection
+from kuatia_core.planning.keys import reversal_key
+from kuatia_core.planning.requests import Action
+from kuatia_stream.audit.deltas import UNREADABLE, sums_of
+from kuatia_stream.audit.fingerprints import Fingerprints
 from kuatia_stream.audit.report import Findings
 from kuatia_stream.audit.snapshot import Snapshot
-
-_ANY_REVERSAL = reversal_key(b"")
 
 
 async def check_rejections(snapshot: Snapshot, findings: Findings) -> None:
@@ -17,25 +17,37 @@ async def check_rejections(snapshot: Snapshot, findings: Findings) -> None:
     async for key, error in snapshot.rows("rejections"):
         try:
             str(Rejection.from_json(json.loads(error)))
-        except (LookupError, TypeError, ValueError, RecursionError):
+        except (*UNREADABLE, AttributeError):
             findings.add("outcome_damaged", f"the outcome of {key!r} holds an error that is no rejection")
 
 
-def lacking_outcome(envelope: Envelope, keys: Collection[str]) -> str | None:
-    """What is missing, given the keys of the outcomes that name this envelope's transfer."""
-    command_id, step = (
-        envelope.metadata.get(key, b"").decode(errors="replace") for key in (COMMAND_ID_KEY, STEP_KEY)
-    )
-    if not command_id:
-        return None if keys else "is named by no outcome"
-    if command_id in keys or step_key(command_id, step) in keys:
-        return None
-    # A merge only prepares for its command, and an exact reversal carries the original's metadata.
-    if step.rpartition(".")[2] == "merge" or is_reversal(keys):
-        return None
-    return f"was made by the command {command_id!r}, whose outcome does not name it"
+async def check_reversals(snapshot: Snapshot, findings: Findings) -> None:
+    async for row in snapshot.rows("reversals"):
+        original = row["key"].removeprefix(reversal_key(b""))
+        if not _undoes(row, original):
+            complaint = f"transfer {original[:64]} is marked as reversed by a transfer that does not undo it"
+            findings.add("outcome_marker", complaint)
 
 
-def is_reversal(keys: Collection[str]) -> bool:
-    """Given the keys of the outcomes that name a transfer."""
-    return any(key.startswith(_ANY_REVERSAL) for key in keys)
+def _undoes(row: Any, original: str) -> bool:
+    try:
+        undone = {holding: -change for holding, change in sums_of(row["original_deltas"]).items()}
+        is_linked = json.loads(row["details"]) == {"reverses": original}
+        return is_linked and row["seq"] > row["original_seq"] and sums_of(row["deltas"]) == undone
+    except UNREADABLE:
+        return False
+
+
+async def check_register_commands(snapshot: Snapshot, fingerprints: Fingerprints) -> None:
+    async for key, fingerprint, told in snapshot.rows("register_commands"):
+        await fingerprints.expect(key, fingerprint, _commands(told))
+
+
+def _commands(told: str) -> list[Action]:
+    try:
+        fields = json.loads(told)
+        if "closed_before" in fields:
+            return [ClosePeriod("", fields["closed_before"])]
+        return [CreateAsset("", Asset(**fields)), DescribeAsset("", int(fields["id"]))]
+    except UNREADABLE:
+        return []

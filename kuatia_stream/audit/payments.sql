@@ -1,64 +1,81 @@
--- The checks of holds and floors that span the whole ledger, in the form of checks.sql.
--- Damaged JSON must become a fault and not an error, so figures are read from it with a pattern.
+-- The checks of what is held, of floors and of frozen accounts, in the form of checks.sql.
 
 -- name: held
-WITH held_delta AS MATERIALIZED (
-    SELECT seq, hold, figure[1]::numeric AS account, figure[2]::numeric AS asset, figure[3]::numeric AS amount
-    FROM kuatia.events, regexp_matches(held_deltas::text, '\[(-?\d+), ?(\d+), ?(-?\d+)\]', 'g') AS figure
-    WHERE hold IS NOT NULL
-), step AS (
-    -- All that changes what is available, or the floor, of the accounts that ever had a hold or a new floor.
-    SELECT account, asset, seq, sum(amount) AS amount
-    FROM (
-        SELECT n.account, n.asset, e.seq, n.amount::numeric
-        FROM kuatia.entries AS n
-        JOIN kuatia.events AS e USING (transfer)
-        WHERE n.account IN (SELECT account FROM kuatia.events WHERE type = 'account_updated' UNION SELECT account FROM held_delta)
-        UNION ALL
-        SELECT account, asset, seq, -amount FROM held_delta
-        UNION ALL
-        SELECT account, asset, e.seq, 0
-        FROM kuatia.events AS e
-        JOIN (SELECT account, asset FROM kuatia.balances UNION SELECT account, asset FROM held_delta) AS b USING (account)
-        WHERE e.type = 'account_updated'
-    ) AS change
-    GROUP BY account, asset, seq
-), limits AS (
-    SELECT v.id AS account, v.floor, e.seq AS since, lead(e.seq) OVER (PARTITION BY v.id ORDER BY v.version) AS until
-    FROM kuatia.account_versions AS v
-    JOIN kuatia.events AS e ON e.account = v.id AND e.version = v.version
-    WHERE e.type IN ('account_created', 'account_updated')
-)
 SELECT 'held_mismatch', format(
     'account %s has %s of asset %s held, but its events come to %s',
     account, coalesce(b.held, 0), asset, coalesce(logged.amount, 0)
 )
-FROM (SELECT account, asset, sum(amount) AS amount FROM held_delta GROUP BY account, asset) AS logged
-FULL JOIN (SELECT account::numeric, asset::numeric, held FROM kuatia.balances WHERE held <> 0) AS b USING (account, asset)
-WHERE coalesce(b.held, 0) <> coalesce(logged.amount, 0)
-UNION ALL
-SELECT 'floor_passed', format(
-    'event %s leaves account %s with %s of asset %s available, below its floor %s', seq, account, available, asset, floor
+FROM (SELECT account, asset, sum(amount) AS amount FROM audited_held_deltas GROUP BY account, asset) AS logged
+FULL JOIN (SELECT account, asset, held FROM audited_balances WHERE held <> 0) AS b USING (account, asset)
+WHERE coalesce(b.held, 0) <> coalesce(logged.amount, 0);
+
+-- name: limits
+-- An account's versions are sorted in among the changes of its balances, so that one pass tells which version was in
+-- force at each. A join on ranges of the log would compare every change with every version.
+WITH held AS MATERIALIZED (
+    SELECT * FROM audited_held_deltas
+), version AS MATERIALIZED (
+    SELECT id AS account, version, seq, floor, flags, floor > lag(floor) OVER (PARTITION BY id ORDER BY version) AS raises_floor
+    FROM audited_versions
+    WHERE seq IS NOT NULL
+), watched AS MATERIALIZED (
+    -- No floor is above zero, so no other account can be at fault.
+    SELECT account FROM version WHERE flags & 3 <> 0 OR floor > 0
+    UNION
+    SELECT account FROM held
+    UNION (
+        SELECT account FROM version WHERE floor IS NOT NULL
+        INTERSECT
+        (SELECT account FROM audited_entries WHERE balance < 0 UNION SELECT account FROM audited_openings WHERE balance < 0)
+    )
+), step AS (
+    SELECT account, asset, seq, sum(amount) AS amount, bool_or(needs_open) AS needs_open
+    FROM (
+        SELECT account, asset, (SELECT seq FROM audited_start), balance AS amount, false AS needs_open
+        FROM audited_openings
+        JOIN watched USING (account)
+        UNION ALL
+        SELECT n.account, n.asset, e.seq, n.amount, true
+        FROM (SELECT * FROM audited_entries JOIN watched USING (account)) AS n
+        JOIN audited_events AS e USING (transfer)
+        UNION ALL
+        SELECT account, asset, seq, -amount, amount > 0 FROM held
+        UNION ALL
+        SELECT account, asset, seq, 0, false
+        FROM version
+        JOIN watched USING (account)
+        JOIN (SELECT account, asset FROM audited_balances UNION SELECT account, asset FROM held) AS b USING (account)
+        WHERE raises_floor
+    ) AS change
+    GROUP BY account, asset, seq
+), course AS (
+    SELECT account, asset, seq, available, needs_open, max(version) OVER (PARTITION BY account ORDER BY seq) AS version
+    FROM (
+        SELECT
+            account, asset, seq, sum(amount) OVER (PARTITION BY account, asset ORDER BY seq) AS available, needs_open,
+            NULL::bigint AS version
+        FROM step
+        UNION ALL
+        SELECT account, NULL, seq, NULL, false, version FROM version JOIN watched USING (account)
+    ) AS mixed
 )
-FROM (SELECT *, sum(amount) OVER (PARTITION BY account, asset ORDER BY seq) AS available FROM step) AS course
-JOIN limits USING (account)
-WHERE available < floor AND seq >= since AND (seq < until OR until IS NULL)
-UNION ALL
-SELECT 'account_barred', format('event %s holds more of account %s, which event %s had frozen or closed', seq, account, since)
-FROM held_delta
-JOIN (
-    SELECT account, type, seq AS since, lead(seq) OVER (PARTITION BY account ORDER BY version) AS until
-    FROM kuatia.events
-    WHERE version IS NOT NULL AND type <> 'account_updated'
-) AS change USING (account)
-WHERE amount > 0 AND type IN ('account_frozen', 'account_closed') AND seq > since AND (seq < until OR until IS NULL);
+SELECT
+    CASE WHEN needs_open AND flags & 3 <> 0 THEN 'account_barred' ELSE 'floor_passed' END,
+    CASE WHEN needs_open AND flags & 3 <> 0 THEN
+        format('event %s touches account %s, which event %s had frozen or closed', c.seq, account, v.seq)
+    ELSE format(
+        'event %s leaves account %s with %s of asset %s available, below its floor %s', c.seq, account, available, asset, floor
+    ) END
+FROM course AS c
+JOIN version AS v USING (account, version)
+WHERE c.seq > (SELECT seq FROM audited_start) AND (needs_open AND flags & 3 <> 0 OR available < floor);
 
 -- name: hold_parties
 SELECT 'hold_parties', format('account %s is listed as party to the hold %s, which is not open', p.account, to_json(p.hold))
-FROM kuatia.hold_parties AS p
-WHERE NOT EXISTS (SELECT FROM kuatia.holds AS h WHERE h.id = p.hold AND h.status = 'open')
+FROM audited_hold_parties AS p
+WHERE NOT EXISTS (SELECT FROM audited_holds AS h WHERE h.id = p.hold AND h.status = 'open')
 UNION ALL
 SELECT 'closed_not_empty', format('account %s is closed, but is party to the open hold %s', p.account, to_json(p.hold))
-FROM kuatia.hold_parties AS p
-JOIN (kuatia.accounts JOIN kuatia.account_versions USING (id, version)) AS v ON v.id = p.account
+FROM audited_hold_parties AS p
+JOIN (audited_accounts JOIN audited_versions USING (id, version)) AS v ON v.id = p.account
 WHERE v.flags & 2 <> 0;

@@ -15,7 +15,7 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class AuditReport:
-    """The faults in one snapshot of a ledger, and how much that snapshot held."""
+    """The faults in one snapshot of a ledger, and how much of it was checked."""
 
     faults: tuple[Fault, ...]
     """The first few of each kind. Empty only if the ledger is clean."""
@@ -25,6 +25,10 @@ class AuditReport:
     transfers: int
     postings: int
     events: int
+    leaves: int = 0
+    """The size of the Merkle tree."""
+    unhashed_batches: int = 0
+    """Commits that the tree has not taken in yet. Only the checks that need no tree cover them."""
 
     @property
     def fault_count(self) -> int:

@@ -1,6 +1,8 @@
-"""The audit's view of the database: named queries, streamed."""
+"""The audit's view of the database: named queries, streamed, over the whole ledger or its newest part."""
 
+import re
 from collections.abc import AsyncIterator
+from functools import cache
 from typing import Any
 
 from kuatia_stream.store.postgres import named_sql
@@ -12,11 +14,15 @@ def _load(*files: str) -> dict[str, str]:
     return {name: query for file in files for name, query in named_sql.load(_PACKAGE, file).items()}
 
 
-_READS = _load("reads.sql", "dates.sql")
-_CHECKS = _load("checks.sql", "payments.sql", "registers.sql")
-_ROWS_PER_FETCH = 100  # one row can hold an envelope of half a megabyte
+_CHECKS = _load("checks.sql", "payments.sql", "registers.sql", "outcomes.sql")
+_QUERIES = _load("reads.sql", "dates.sql") | _CHECKS
+_WHOLE_SCOPE = _load("scope.sql")
+_NARROW_SCOPE = _WHOLE_SCOPE | _load("scope_since.sql")
+_RELATION = re.compile(r"\baudited_(\w+)")
+_ROWS_PER_FETCH = 200  # one row can hold an envelope of half a megabyte
 
-WHOLE_LEDGER_CHECKS = tuple(_CHECKS)
+SQL_CHECKS = tuple(_CHECKS)
+"""The queries that return faults, each as a kind and a message."""
 
 
 class Snapshot:
@@ -24,12 +30,38 @@ class Snapshot:
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
+        self._is_narrow = False
 
-    async def row(self, name: str) -> Any:
-        return await self._connection.fetchrow(_READS[name])
+    async def narrow(self, after_seq: int, after_batch: int) -> None:
+        """From now on, look only at what came after this event and this batch, if that can be told apart."""
+        if not (await self.row("is_amid_imports", after_batch))[0]:
+            await self.row("plan_for_lookups", str(after_seq), str(after_batch))
+            self._is_narrow = True
+
+    async def row(self, name: str, *arguments: object) -> Any:
+        return await self._connection.fetchrow(_in_scope(name, self._is_narrow), *arguments)
 
     async def rows(self, name: str, *arguments: object) -> AsyncIterator[Any]:
-        cursor = await self._connection.cursor(_READS.get(name) or _CHECKS[name], *arguments)
+        cursor = await self._connection.cursor(_in_scope(name, self._is_narrow), *arguments)
         while rows := await cursor.fetch(_ROWS_PER_FETCH):
             for row in rows:
                 yield row
+
+
+@cache
+def _in_scope(name: str, is_narrow: bool) -> str:
+    """The query, after the definitions of the `audited_` relations that it needs."""
+    scope, storage = (_NARROW_SCOPE, "MATERIALIZED") if is_narrow else (_WHOLE_SCOPE, "NOT MATERIALIZED")
+    definitions: dict[str, str] = {}
+
+    def define_for(query: str) -> None:
+        for relation in _RELATION.findall(query):
+            if relation not in definitions:
+                body = scope.get(relation, f"TABLE kuatia.{relation}").removesuffix(";")
+                define_for(body)
+                definitions[relation] = f"audited_{relation} AS {storage} ({body})"
+
+    define_for(query := _QUERIES[name].removesuffix(";"))
+    return (
+        f"WITH {', '.join(definitions.values())} SELECT * FROM ({query}) AS query" if definitions else query
+    )

@@ -4,25 +4,17 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from kuatia_core import Envelope
-from kuatia_core.attachments import (
-    COMMAND_ID_KEY,
-    EFFECTIVE_AT_KEY,
-    NO_USER_DATA,
-    RESERVED_KEY_PREFIX,
-    STEP_KEY,
-)
+from kuatia_core.attachments import EFFECTIVE_AT_KEY, NO_USER_DATA, RESERVED_KEY_PREFIX
 from kuatia_core.moments import to_unix_ms
-from kuatia_core.planning.keys import SEPARATOR, reversal_key, step_key
-from kuatia_stream.audit.outcomes import is_reversal
-
-_ANY_REVERSAL = reversal_key(b"")
+from kuatia_core.planning.keys import SEPARATOR
+from kuatia_stream.audit.transfer_outcomes import TransferOutcomes
 
 
-def event_faults(row: Any, envelope: Envelope) -> Iterator[tuple[str, str]]:
-    keys, command_id = row["outcome_keys"] or (), row["command_id"]
-    if not (command_id in _makers(envelope, keys) or (command_id is None and row["is_old"])):
+def event_faults(row: Any, envelope: Envelope, outcomes: TransferOutcomes) -> Iterator[tuple[str, str]]:
+    command_id = row["command_id"]
+    if not (command_id in _makers(outcomes) or (command_id is None and row["is_old"])):
         yield "event_command", f"was not made by {command_id!r}, the command of its event"
-    if row["details"] != (link := _link(keys, row["refunded"])):
+    if row["details"] != (link := _link(outcomes.reverses, row["refunded"])):
         told = (row["details"] or "none")[:200]
         yield "event_link", f"needs the link {link or 'none'} in its event, which has {told}"
     # Old events are all marked, since a mark too many only costs a look at the envelope.
@@ -33,20 +25,16 @@ def event_faults(row: Any, envelope: Envelope) -> Iterator[tuple[str, str]]:
         yield "event_date", f"takes effect {own}, but its event says otherwise"
 
 
-def _makers(envelope: Envelope, keys: Collection[str]) -> Collection[str]:
+def _makers(outcomes: TransferOutcomes) -> Collection[str]:
     """A raw envelope has no stamp, and an exact reversal has the original's. Outcomes tell their makers."""
-    if stamp := envelope.metadata.get(COMMAND_ID_KEY, b"").decode(errors="replace"):
-        if stamp in keys or not is_reversal(keys):
-            return (stamp,)
-        if step_key(stamp, envelope.metadata.get(STEP_KEY, b"").decode(errors="replace")) in keys:
-            return (stamp,)
-    return {key.partition(SEPARATOR)[0] for key in keys} - {""}
+    if outcomes.stamp and (outcomes.reverses is None or outcomes.has_own):
+        return (outcomes.stamp,)
+    return {key.partition(SEPARATOR)[0] for key in outcomes.keys} - {""}
 
 
-def _link(keys: Collection[str], refunded: bytes | None) -> str | None:
-    for key in keys:
-        if key.startswith(_ANY_REVERSAL):
-            return f'{{"reverses": "{key.removeprefix(_ANY_REVERSAL)}"}}'
+def _link(reverses: str | None, refunded: bytes | None) -> str | None:
+    if reverses is not None:
+        return f'{{"reverses": "{reverses}"}}'
     return None if refunded is None else f'{{"refunds": "{refunded.hex()}"}}'
 
 

@@ -148,8 +148,8 @@ DAMAGE = {
     ),
     "an account of another command": (
         event("open-plain", "command_id = 'october-again'"),
-        "event_command",
-        "account 6 is not what",
+        "outcome_fingerprint",
+        "'october-again'",
     ),
     "a freeze of no command": (event("freeze", "command_id = NULL"), "event_command", "command null"),
     "a freeze of a refused command": (event("freeze", "command_id = 'late'"), "event_command", '"late"'),
