@@ -6,7 +6,10 @@ from pydantic import Field, FilePath, SecretStr, field_validator, model_validato
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from kuatia_core.errors import LedgerError
+from kuatia_stream.local.discovery import LEDGER_NAMING_SETTINGS, find_settings
 from kuatia_topics import Topics
+
+_KAFKA_LOGIN = ("kafka_security_", "kafka_sasl_", "kafka_ssl_")
 
 
 class SettingsError(LedgerError):
@@ -14,7 +17,10 @@ class SettingsError(LedgerError):
 
 
 class Settings(BaseSettings):
-    """Where Kafka and PostgreSQL are, and how to work with them. docs/operations.md explains each."""
+    """Where Kafka and PostgreSQL are, and how to work with them. docs/operations.md explains each.
+
+    If nothing names a ledger, it is the one that `kuatia-stream up` runs for the working folder, if any.
+    """
 
     model_config = SettingsConfigDict(
         env_prefix="KUATIA_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
@@ -55,6 +61,23 @@ class Settings(BaseSettings):
         if self.database_url is None:
             raise SettingsError("no database is set: set KUATIA_DATABASE_URL or pass --database-url")
         return self.database_url.get_secret_value()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _or_the_folders_ledger(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or cls._names_a_ledger(given) or not (found := find_settings()):
+            return given
+        # A login is meant for some other cluster: the local one has none.
+        return {name: value for name, value in given.items() if not name.startswith(_KAFKA_LOGIN)} | found
+
+    @classmethod
+    def _names_a_ledger(cls, given: dict[str, Any]) -> bool:
+        """By a keyword or a variable, or by a subclass's own default."""
+        return any(
+            given.get(name) is not None
+            or cls.model_fields[name].default != Settings.model_fields[name].default
+            for name in LEDGER_NAMING_SETTINGS
+        )
 
     @field_validator("kafka_security_protocol", "kafka_sasl_mechanism", "log_level", mode="before")
     @classmethod

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from kuatia_stream.cli.stopping import interrupt_once_on
 from kuatia_stream.local import LocalStack
 
 _WATCH_INTERVAL_S = 0.5
@@ -20,7 +21,7 @@ def stack(
 ) -> None:
     """Run Kafka and PostgreSQL on loopback until Ctrl-C or SIGTERM. Data and ports outlive a restart."""
     # SIGINT is named too, because a shell starts its background jobs with it ignored.
-    _on_stop_signal_interrupt_once()
+    interrupt_once_on(signal.SIGINT, signal.SIGTERM)
     try:
         typer.echo("Starting Kafka and PostgreSQL. The first start on a machine downloads Kafka.")
         with LocalStack(data_dir) as servers:
@@ -31,18 +32,6 @@ def stack(
             _watch(servers)
     except KeyboardInterrupt:
         typer.echo("Stopped.")
-
-
-def _on_stop_signal_interrupt_once() -> None:
-    stop_signals = (signal.SIGINT, signal.SIGTERM)
-
-    def interrupt(*_: object) -> None:
-        for stop_signal in stop_signals:
-            signal.signal(stop_signal, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for stop_signal in stop_signals:
-        signal.signal(stop_signal, interrupt)
 
 
 def _watch(servers: LocalStack) -> None:

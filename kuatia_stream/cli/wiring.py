@@ -41,7 +41,11 @@ def with_settings(*own_flags: str) -> Callable[[Callable[..., Any]], Callable[..
 
     def decorate(function: Callable[..., Any]) -> Callable[..., None]:
         def command(**values: Any) -> None:
-            settings = _load_settings({name: values.pop(name) for name in names})
+            flags = {name: values.pop(name) for name in names}
+            if values.get("local"):
+                # With `--local` it starts servers of its own, so the folder's ledger need not be running.
+                flags["topic_prefix"] = flags["topic_prefix"] or "kuatia"
+            settings = _load_settings(flags)
             if inspect.iscoroutine(work := function(settings, **values)):
                 run_async(work)
 

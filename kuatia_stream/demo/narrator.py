@@ -12,10 +12,7 @@ from kuatia_core import InvariantBroken
 
 _WIDTH_MAX = 100
 _NEXT_STEPS = (
-    ("kuatia-stream stack --data-dir .kuatia &", "Kafka and PostgreSQL"),
-    ("set -a; . .kuatia/env; set +a", "once both answer"),
-    ("kuatia-stream init", "the schema and the topics"),
-    ("kuatia-stream worker &", "as many as you like"),
+    ("kuatia-stream up --sample", "servers, a worker and the console"),
     ("kuatia-stream --help", "deposit, pay, balance and the rest"),
 )
 
@@ -76,7 +73,7 @@ class Narrator:
         self._console.print("To run a ledger of your own:")
         for command, remark in _NEXT_STEPS:
             self._console.print(
-                Text.assemble("  ", (f"{command:42}", "cyan"), (f"# {remark}", "dim")), soft_wrap=True
+                Text.assemble("  ", (f"{command:28}", "cyan"), (f"# {remark}", "dim")), soft_wrap=True
             )
 
     def _passing_line(self, *columns: ProgressColumn) -> Progress:

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from kuatia_stream.local.errors import LocalStackError
-from kuatia_stream.local.ports import claimed_port, claiming
+from kuatia_stream.local.ports import claimed_port, claiming, is_free
+
+_PORTS_FILE = "ports.json"
 
 
 class DataDir:
@@ -35,20 +37,44 @@ class DataDir:
 
     def port(self, name: str) -> int:
         """The port that `name` had before, else a free one, which it keeps from now on."""
-        file = self.path / "ports.json"
-        ports = _read_ports(file) if file.exists() else {}
+        ports = self._ports()
         if name in ports:
             self._held.enter_context(claiming(ports[name]))
         else:
             ports[name] = self._held.enter_context(claimed_port(besides=ports.values()))
-            write_atomically(file, json.dumps(ports, indent=2) + "\n")
+            self._keep_ports(ports)
         return ports[name]
+
+    def movable_port(self, name: str, *, wanted: int | None, first_choice: int) -> int:
+        """`wanted`, where 0 is any. Without it, the last port or `first_choice`; if that is taken, any."""
+        others = self._ports()
+        last = others.pop(name, first_choice)
+        port = last if wanted is None else wanted
+        if not port or port in others.values() or not self._claim_if_free(port):
+            if wanted:
+                raise LocalStackError(f"port {wanted} is in use, or closed to this user: choose another")
+            port = self._held.enter_context(claimed_port(besides=others.values()))
+        self._keep_ports(others | {name: port})
+        return port
 
     def password(self) -> str:
         file = self.path / "postgres.password"
         if not file.exists():
             write_atomically(file, secrets.token_hex(16))
         return file.read_text().strip()
+
+    def _claim_if_free(self, port: int) -> bool:
+        with ExitStack() as claim:
+            if is_ours := claim.enter_context(claiming(port)) and is_free(port):
+                self._held.push(claim.pop_all())
+            return is_ours
+
+    def _ports(self) -> dict[str, int]:
+        file = self.path / _PORTS_FILE
+        return _read_ports(file) if file.exists() else {}
+
+    def _keep_ports(self, ports: Mapping[str, int]) -> None:
+        write_atomically(self.path / _PORTS_FILE, json.dumps(ports, indent=2) + "\n")
 
 
 def write_atomically(file: Path, text: str) -> None:

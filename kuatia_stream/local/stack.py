@@ -83,6 +83,11 @@ class LocalStack:
         data_dir = DataDir(self._path)
         teardown.callback(data_dir.release)
         data_dir.withdraw_env()
+        self._start_in(data_dir, teardown)
+        teardown.callback(data_dir.withdraw_env)
+        data_dir.publish_env(as_variables(self._addresses()))
+
+    def _start_in(self, data_dir: DataDir, teardown: ExitStack) -> None:
         kafka = KafkaServer(data_dir, *self._kafka_options)
         postgres = PostgresServer(data_dir, self._postgres_settings)
         self._servers = kafka, postgres
@@ -93,15 +98,18 @@ class LocalStack:
             kafka.spawn()
             postgres.start()
             kafka.wait_until_ready()
-            data_dir.publish_env(
-                {"KUATIA_KAFKA_BOOTSTRAP_SERVERS": kafka.address(), "KUATIA_DATABASE_URL": postgres.url}
-            )
+            teardown.callback(kafka.stop)
+            teardown.callback(postgres.stop)
             on_failure.pop_all()
-        teardown.callback(kafka.stop)
-        teardown.callback(postgres.stop)
-        teardown.callback(data_dir.withdraw_env)
+
+    def _addresses(self) -> dict[str, str]:
+        return {"kafka_bootstrap_servers": self.bootstrap_servers, "database_url": self.database_url}
 
     def _started_servers(self) -> tuple[KafkaServer, PostgresServer]:
         if self._servers is None:
             raise LocalStackError("the stack has not been started")
         return self._servers
+
+
+def as_variables(settings: Mapping[str, str]) -> dict[str, str]:
+    return {f"KUATIA_{name.upper()}": value for name, value in settings.items()}

@@ -14,7 +14,8 @@ SASL = {
 
 
 @pytest.fixture(autouse=True)
-def _clean_environment(monkeypatch):
+def _clean_environment(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # in the checkout, a developer's `up` would be found
     for name in [name for name in os.environ if name.startswith("KUATIA_")]:
         monkeypatch.delenv(name)
 
