@@ -2,7 +2,7 @@ FROM python:3.11-slim AS build
 
 RUN python -m venv /opt/kuatia
 COPY . /source
-RUN /opt/kuatia/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[faust]"
+RUN /opt/kuatia/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[faust,web]"
 
 
 FROM python:3.11-slim

@@ -84,6 +84,25 @@ services:
       timeout: 10s
       start_period: 60s
 
+  serve:
+    <<: *ledger
+    command: [serve]
+    restart: unless-stopped
+    environment:
+      <<: *ledger-environment
+      # The container's own interfaces, on which `serve` listens only if it has a token.
+      KUATIA_HTTP_HOST: 0.0.0.0
+      KUATIA_HTTP_PORT: "8480"
+      KUATIA_API_TOKEN: ${KUATIA_API_TOKEN:-kuatia}
+    ports: ["127.0.0.1:8480:8480"]
+    depends_on:
+      init: {condition: service_completed_successfully}
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8480/readyz')"]
+      interval: 5s
+      timeout: 10s
+      start_period: 60s
+
 volumes:
   kafka:
   postgres:

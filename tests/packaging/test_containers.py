@@ -57,10 +57,27 @@ def test_every_lasting_service_has_a_health_check():
     assert [name for name, service in SERVICES.items() if "healthcheck" not in service] == ["init"]
 
 
-def test_the_workers_environment_names_real_settings():
-    assert set(SERVICES["worker"]["environment"]) <= {
-        f"KUATIA_{name.upper()}" for name in Settings.model_fields
-    }
+@pytest.mark.parametrize("name", ["worker", "serve"])
+def test_a_service_has_real_settings_and_one_port_to_listen_publish_and_check(name):
+    service = SERVICES[name]
+    port = service["environment"]["KUATIA_HTTP_PORT"]
+
+    assert set(service["environment"]) <= {f"KUATIA_{field.upper()}" for field in Settings.model_fields}
+    assert [published.split(":")[2] for published in service["ports"]] == [port]
+    assert f":{port}/readyz" in service["healthcheck"]["test"][-1]
+
+
+def test_no_variable_needs_setting_and_the_console_still_has_a_token():
+    variables = re.findall(r"\$\{?[^}\s]*\}?", (ROOT / "docker-compose.yml").read_text())
+
+    assert SERVICES["serve"]["environment"]["KUATIA_API_TOKEN"] in variables
+    assert [each for each in variables if not re.fullmatch(r"\$\{\w+:-\w+\}", each)] == []
+
+
+def test_the_image_has_the_extras_that_its_services_need():
+    (extras,) = re.findall(r"/source\[(.*)\]", (ROOT / "Dockerfile").read_text())
+
+    assert set(extras.split(",")) == {"faust", "web"}
 
 
 def test_the_image_does_not_run_as_root():
