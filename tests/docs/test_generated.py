@@ -9,11 +9,10 @@ from itertools import dropwhile, groupby
 import pytest
 
 import kuatia_stream
-from tests.docs.pages import ROOT, read
+from tests.docs.pages import PAGES, ROOT, read
 
 REFERENCE = ROOT / "docs" / "reference"
 GENERATED = ["commands", "errors", "http", "messages", "metrics", "python", "settings"]
-MANUAL = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHELL_BLOCK = re.compile(r"^ *```(?:sh|bash|shell|console)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
@@ -103,7 +102,7 @@ def test_every_command_line_of_the_manual_parses(generator):
     command_line = generator("commands").command_line()
     found = [
         (page.name, arguments)
-        for page in MANUAL
+        for page in PAGES
         for block in SHELL_BLOCK.findall(read(page))
         for arguments in command_lines(block)
     ]

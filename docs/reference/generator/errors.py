@@ -12,7 +12,9 @@ from kuatia_core import errors
 
 def fill(template: Template) -> str:
     kinds = {
-        each.code: each for each in vars(errors).values() if isinstance(each, type) and "code" in vars(each)
+        vars(each)["code"]: each
+        for each in vars(errors).values()
+        if isinstance(each, type) and "code" in vars(each)
     }
     groups = tomllib.loads(Path(__file__).with_name("rejections.toml").read_text(encoding="utf-8"))
     explained = [code for group in groups.values() for code in group]
