@@ -36,8 +36,8 @@ class Reader:
         self._url = settings.require_database_url()
         parse_url(self._url)  # no wait would mend a malformed one
         self._turns = asyncio.Semaphore(limits.requests_running)
-        self._opening: asyncio.Task[Ledger] | None = None
-        self._ledger: Ledger | None = None
+        self._opening: asyncio.Task[ReadingStore] | None = None
+        self._store: ReadingStore | None = None
         self._last_fault: str | None = None
 
     @asynccontextmanager
@@ -50,49 +50,49 @@ class Reader:
         if not is_admitted and self.requests >= limits.requests_running + limits.requests_waiting:
             raise Problem(503, "overloaded", "too many requests are waiting: try again shortly")
         self.requests += 1
-        ledger = None
+        store = None
         try:
             async with asyncio.timeout(limits.request_ms / 1000), self._turns:
-                yield (ledger := self._ledger or await self._connect())
+                store = self._store or await self._connect()
+                yield Ledger(store)  # a new one, so that nothing is remembered from before a restore
             self._last_fault = None
         except TimeoutError:
             detail = f"no answer within {limits.request_ms / 1000:g} s: try again, or ask for less"
             raise Problem(503, "timed_out", detail) from None
         except (Internal, WiringError) as fault:
-            self._note(fault, ledger)
+            self._note(fault, store)
             raise
         finally:
             self.requests -= 1
 
     async def close(self) -> None:
-        opening, ledger, self._opening, self._ledger = self._opening, self._ledger, None, None
+        opening, store, self._opening, self._store = self._opening, self._store, None, None
         if opening is not None:
             opening.cancel()
-        if ledger is not None:
-            await store_of(ledger).close()
+        if store is not None:
+            await store.close()
 
-    async def _connect(self) -> Ledger:
+    async def _connect(self) -> ReadingStore:
         """All who ask meanwhile share one attempt."""
         if self._opening is None or self._opening.done():
             self._opening = asyncio.create_task(self._open())
             self._opening.add_done_callback(lambda done: done.cancelled() or done.exception())
         return await asyncio.shield(self._opening)
 
-    async def _open(self) -> Ledger:
-        store = await ReadingStore.open(
+    async def _open(self) -> ReadingStore:
+        self._store = await ReadingStore.open(
             self._url, pool_size=self.limits.connections, statement_timeout_ms=self.limits.statement_ms
         )
-        self._ledger = Ledger(store)
-        return self._ledger
+        return self._store
 
-    def _note(self, fault: Internal | WiringError, ledger: Ledger | None) -> None:
+    def _note(self, fault: Internal | WiringError, store: ReadingStore | None) -> None:
         if str(fault) != self._last_fault:  # an outage gets one line, not one for each request
             self._last_fault = str(fault)
             log.warning("cannot read the ledger", extra={"cause": self._last_fault})
         # The database may hold another ledger or schema now, which a new store can take as it finds it.
-        if not isinstance(fault, Internal) and ledger is not None and ledger is self._ledger:
-            self._ledger = None
-            store_of(ledger).abandon()
+        if not isinstance(fault, Internal) and store is not None and store is self._store:
+            self._store = None
+            store.abandon()
 
 
 def store_of(ledger: Ledger) -> ReadingStore:

@@ -47,6 +47,8 @@ PARTS = (
     Part("long-history", "long_history", size=10),
     Part("many-holds", "many_holds"),
     Part("growth", "growth"),
+    Part("api-reads", "api_reads", size=0.5),
+    Part("api-growth", "api_growth", size=10),
     Part("scale-out", "scale_out", size=0.046),  # by default, 20 s at 230 commands a second
     Part("round-trips", "round_trips"),
     Part("serial-share", "serial_share"),

@@ -1,8 +1,12 @@
 """What an account has."""
 
+from collections.abc import Callable, Coroutine
+from typing import Any
+
 from fastapi import APIRouter, Request, Response
 
 from kuatia_stream.answers import lookups
+from kuatia_stream.answers.references import Unreadable, read_account, read_asset
 from kuatia_stream.answers.times import read_cutoff
 from kuatia_stream.web import bodies
 from kuatia_stream.web.answering import as_json
@@ -12,7 +16,6 @@ from kuatia_stream.web.reading import Reading, reader_of
 router = APIRouter(prefix="/v1/accounts/{account}/balances", tags=["Balances"], route_class=StrictRoute)
 
 
-@router.get("/{asset}", response_model=bodies.Balance | bodies.PastBalance)
 async def get_balance(
     request: Request,
     account: AccountPath,
@@ -26,11 +29,37 @@ async def get_balance(
     With `at` or `known_at` it gives a past balance alone.
     """
     cutoff = read_cutoff(at, timezone, dashes="")
-    # The busiest route spares itself the cost of a dependency.
     async with (await reader_of(request)).turn() as ledger:
         if cutoff is None and known_at is None:
             return as_json((await lookups.funds(ledger, account, asset)).fields)
         return as_json((await lookups.past_balance(ledger, account, asset, cutoff, known_at)).fields)
+
+
+class _BalanceRoute(StrictRoute):
+    """The busiest request has no query. FastAPI's reading of the parameters would take half of its time."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_quickly(request: Request) -> Response:
+            if request.scope["query_string"]:
+                return await handle(request)
+            path = request.path_params
+            try:
+                account, asset = read_account(path["account"]), read_asset(path["asset"])
+            except Unreadable:
+                return await handle(request)  # it words the refusal
+            return await get_balance(request, account, asset)
+
+        return handle_quickly
+
+
+router.add_api_route(
+    "/{asset}",
+    get_balance,
+    response_model=bodies.Balance | bodies.PastBalance,
+    route_class_override=_BalanceRoute,
+)
 
 
 @router.get("", response_model=bodies.BalancePage)
