@@ -49,6 +49,7 @@ async def test_clients_that_send_the_same_ids_at_once_share_no_receipt(settings,
 
 @pytest.mark.parametrize(("size", "most"), [(0, window.COMMANDS_MAX), (500_000, 34)])
 async def test_without_receipts_only_a_window_of_an_endless_source_is_taken(client, size, most):
+    await collect(client.send_all([]))  # connects, which can take longer than the timeout below
     taken = count()
     commands = (json.dumps(payment(f"p-{n}")).encode().ljust(size) for n in taken)
     with pytest.raises(OutcomeUnknown, match="'p-0'"):
