@@ -4,7 +4,7 @@
 -- With stale statistics, as after a restore, the planner would choose nested loops that never end, or merge on a
 -- part of a key. A small `work_mem` makes memory, and the cost of a row, the same at any size.
 -- No function or operator of the database's own is called, and no policy may hide a row.
-SELECT pg_catalog.set_config(name, value, true)
+SELECT pg_catalog.count(pg_catalog.set_config(name, value, true))
 FROM (
     VALUES
         ('enable_nestloop', 'off'), ('enable_mergejoin', 'off'), ('enable_seqscan', 'on'), ('enable_bitmapscan', 'on'),
@@ -13,7 +13,7 @@ FROM (
 ) AS setting (name, value);
 
 -- name: plan_for_lookups
-SELECT set_config(name, value, true)
+SELECT count(set_config(name, value, true))
 FROM (
     VALUES ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('kuatia.after_seq', $1), ('kuatia.after_batch', $2)
 ) AS setting (name, value);
