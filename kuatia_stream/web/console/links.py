@@ -42,5 +42,5 @@ def hold(hold_id: str) -> str:
     return to("/holds", id=hold_id)
 
 
-def hold_as_json(hold_id: str) -> str:
-    return f"/v1/holds/{quote(hold_id, safe='')}"
+def hold_as_json(hold_id: str) -> str | None:
+    return None if hold_id in (".", "..") else f"/v1/holds/{quote(hold_id, safe='')}"

@@ -46,6 +46,7 @@ def _templates() -> Environment:
         "SIDE": charts.SIDE,
     }
     templates.filters |= {
+        "axis_figures": wording.axis_figures,
         "axis_times": wording.axis_times,
         "clock": wording.clock,
         "counted": wording.counted,

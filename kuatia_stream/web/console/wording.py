@@ -50,6 +50,13 @@ def figure(amount: Cent, asset: Asset | None, is_signed: bool = False) -> str:
     return f"{sign}{whole:,}.{fraction:0{decimals}}" if decimals else f"{sign}{whole:,}"
 
 
+def axis_figures(levels: Sequence[Cent], asset: Asset | None) -> list[str]:
+    """Without decimals, if all are whole."""
+    figures = [figure(level, asset).partition(".") for level in levels]
+    are_whole = not any(fraction.strip("0") for _, _, fraction in figures)
+    return [parts[0] if are_whole else "".join(parts) for parts in figures]
+
+
 def day(unix_ms: int) -> str:
     moment = to_datetime(unix_ms)
     return f"{moment.day} {_MONTHS[moment.month - 1]} {moment.year}"
