@@ -1,7 +1,6 @@
 """One ledger that has seen every kind of command, in each money width."""
 
 import asyncio
-from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import asyncpg
@@ -27,8 +26,9 @@ from kuatia_core import (
     Unfreeze,
 )
 from kuatia_stream import Ledger, PostgresStore
-from kuatia_stream.audit import audit
 from kuatia_stream.testing.scratch import scratch_database
+from tests.audit import rich_ledger
+from tests.audit.forging import audit_on, rolled_back
 
 USD = 840
 
@@ -93,24 +93,27 @@ def sound_ledger_url(kuatia_servers, request):
         yield url
 
 
+@pytest.fixture(scope="session")
+def rich(kuatia_servers):
+    with scratch_database(kuatia_servers.database_url) as url:
+        yield SimpleNamespace(url=url, checkpoint=asyncio.run(rich_ledger.fill(url)))
+
+
+@pytest.fixture(scope="module")
+def forger(sound_ledger_url):
+    """One connection for a whole module, on a loop of its own, so that it plans the audit's queries once."""
+    with asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
+        connection = runner.run(asyncpg.connect(sound_ledger_url))
+
+        async def audit_after(damage, *arguments, **options):
+            async with rolled_back(connection):
+                await connection.execute(damage, *arguments)
+                return await audit_on(connection, **options)
+
+        yield SimpleNamespace(connection=connection, run=runner.run, audit_after=audit_after)
+        runner.run(connection.close())
+
+
 @pytest.fixture
-async def audit_after(sound_ledger_url):
-    """Audits inside the transaction that does the damage, and then rolls it back."""
-    connection = await asyncpg.connect(sound_ledger_url)
-
-    @asynccontextmanager
-    async def snapshot():
-        yield connection
-
-    async def run(damage, *arguments, **options):
-        transaction = connection.transaction()
-        await transaction.start()
-        try:
-            await connection.execute("SET LOCAL search_path = kuatia")
-            await connection.execute(damage, *arguments)
-            return await audit(SimpleNamespace(snapshot=snapshot), **options)
-        finally:
-            await transaction.rollback()
-
-    yield run
-    await connection.close()
+def audit_after(forger):
+    return lambda *damage, **options: forger.run(forger.audit_after(*damage, **options))

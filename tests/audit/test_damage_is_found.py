@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.audit import test_damaged_payments, test_damaged_registers
-
-
-def made_by(command_id):
-    """SQL for the number of a command's transfer."""
-    return f"(SELECT number FROM transfers JOIN outcomes ON id = transfer_id WHERE key = '{command_id}')"
-
+from tests.audit import (
+    test_damaged_outcomes,
+    test_damaged_payments,
+    test_damaged_registers,
+    test_damaged_tree,
+)
+from tests.audit.forging import made_by
 
 TOP_UP, ORDER, RAW, LAST = map(made_by, ["top-up", "order", "raw", "last"])
 LAST_SEQ = "(SELECT max(seq) FROM events)"
@@ -190,22 +190,22 @@ DAMAGE = {
 }
 
 
-async def test_without_damage_there_is_no_fault(audit_after):
-    report = await audit_after("SELECT")
+def test_without_damage_there_is_no_fault(audit_after):
+    report = audit_after("SELECT")
 
     assert report.faults == ()
     assert (report.accounts, report.transfers, report.events) == (6, 16, 25)
 
 
 @pytest.mark.parametrize(("damage", "kind"), DAMAGE.values(), ids=DAMAGE)
-async def test_damage_is_named(audit_after, damage, kind):
-    report = await audit_after(damage)
+def test_damage_is_named(audit_after, damage, kind):
+    report = audit_after(damage)
 
     assert kind in {fault.kind for fault in report.faults}
 
 
-async def test_a_fault_says_which_transfer_and_what_differs(audit_after):
-    report = await audit_after(DAMAGE["an edited amount"][0])
+def test_a_fault_says_which_transfer_and_what_differs(audit_after):
+    report = audit_after(DAMAGE["an edited amount"][0])
 
     [message] = [fault.message for fault in report.faults if fault.kind == "posting_mismatch"]
     assert re.fullmatch(
@@ -248,24 +248,24 @@ MISPLACED = {
 
 
 @pytest.mark.parametrize(("damage", "kind", "complaint"), MISPLACED.values(), ids=MISPLACED)
-async def test_damage_to_the_order_of_statements_is_named(audit_after, damage, kind, complaint):
-    report = await audit_after(damage)
+def test_damage_to_the_order_of_statements_is_named(audit_after, damage, kind, complaint):
+    report = audit_after(damage)
 
     assert {(fault.kind, complaint in fault.message) for fault in report.faults} == {(kind, True)}
 
 
-async def test_faults_beyond_the_bound_are_counted_and_crowd_out_no_other_kind(audit_after):
-    report = await audit_after("DELETE FROM events WHERE transfer IS NOT NULL", faults_per_kind=2)
+def test_faults_beyond_the_bound_are_counted_and_crowd_out_no_other_kind(audit_after):
+    report = audit_after("DELETE FROM events WHERE transfer IS NOT NULL", faults_per_kind=2)
 
     assert report.fault_counts["event_missing"] == report.transfers
     assert [fault.kind for fault in report.faults].count("event_missing") == 2
     assert {fault.kind for fault in report.faults} == report.fault_counts.keys() > {"event_missing"}
 
 
-async def test_random_damage_to_an_envelope_is_a_fault_and_never_a_crash(audit_after):
+def test_random_damage_to_an_envelope_is_a_fault_and_never_a_crash(audit_after):
     chance = random.Random(1)
     for _ in range(15):
-        report = await audit_after(
+        report = audit_after(
             "UPDATE transfers SET envelope = set_byte(envelope, $1, get_byte(envelope, $1) # $2)"
             " WHERE length(envelope) > $1",
             chance.randrange(200),
@@ -278,6 +278,7 @@ def test_each_documented_kind_is_provoked_here():
     page = (Path(__file__).parents[2] / "docs" / "audit.md").read_text(encoding="utf-8")
 
     tables = DAMAGE, test_damaged_payments.DAMAGE, test_damaged_registers.DAMAGE
+    tables += test_damaged_outcomes.DAMAGE, test_damaged_tree.DAMAGE
     provoked = {row[1] for table in tables for row in table.values()}
 
     assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == provoked

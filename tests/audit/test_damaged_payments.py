@@ -124,10 +124,10 @@ DAMAGE = {
 }
 
 
-async def test_without_damage_there_is_no_fault(audit_after):
-    assert (await audit_after("SELECT")).faults == ()
+def test_without_damage_there_is_no_fault(audit_after):
+    assert audit_after("SELECT").faults == ()
 
 
 @pytest.mark.parametrize(("damage", "kind"), DAMAGE.values(), ids=DAMAGE)
-async def test_damage_is_named(audit_after, damage, kind):
-    assert kind in {fault.kind for fault in (await audit_after(damage)).faults}
+def test_damage_is_named(audit_after, damage, kind):
+    assert kind in {fault.kind for fault in audit_after(damage).faults}

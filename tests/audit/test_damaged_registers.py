@@ -200,12 +200,12 @@ DAMAGE = {
 }
 
 
-async def test_without_damage_there_is_no_fault(audit_after):
-    assert (await audit_after("SELECT")).faults == ()
+def test_without_damage_there_is_no_fault(audit_after):
+    assert audit_after("SELECT").faults == ()
 
 
 @pytest.mark.parametrize(("damage", "kind", "words"), DAMAGE.values(), ids=DAMAGE)
-async def test_damage_is_named(audit_after, damage, kind, words):
-    faults = (await audit_after(damage)).faults
+def test_damage_is_named(audit_after, damage, kind, words):
+    faults = audit_after(damage).faults
 
     assert any(fault.kind == kind and words in fault.message for fault in faults), faults
