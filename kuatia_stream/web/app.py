@@ -16,6 +16,7 @@ from kuatia_stream.web.openapi import document_of
 from kuatia_stream.web.problems import answer_failures
 from kuatia_stream.web.reading import Reader
 from kuatia_stream.web.routes import ROUTERS
+from kuatia_stream.web.routes.balance import add_balance_route
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -46,6 +47,7 @@ def build_app(settings: Settings, limits: Limits) -> FastAPI:
     app.state.reader, app.state.access, app.state.metrics = reader, access, metrics
     app.add_middleware(Front, access=access, metrics=metrics)
     answer_failures(app)
+    add_balance_route(app)
     for router in ROUTERS:
         app.include_router(router)
     add_console(app)

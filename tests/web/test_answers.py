@@ -78,7 +78,7 @@ def read(api, document):
 
 def test_no_route_is_left_out_of_these_comparisons(document):
     compared = {template_of(path, document) for path in (*SAME, *ONE_A_LINE, BALANCES, STATEMENT)}
-    tags = {"Accounts", "Balances", "Transfers and commands", "The whole ledger"}
+    tags = {"Accounts", "Transfers and commands", "The whole ledger"}
 
     assert compared == {path for path, item in document["paths"].items() if tags & {*item["get"]["tags"]}}
 

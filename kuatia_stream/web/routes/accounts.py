@@ -53,6 +53,12 @@ async def get_account(ledger: Reading, account: AccountPath) -> Response:
     return as_json((await lookups.account(ledger, account)).fields)
 
 
+@router.get("/{account}/balances", response_model=bodies.BalancePage)
+async def list_balances(ledger: Reading, account: AccountPath) -> Response:
+    """The balance in each asset that the account has ever held, all on one page."""
+    return as_json((await lookups.balances(ledger, account)).fields)
+
+
 @router.get("/{account}/history", response_model=bodies.HistoryPage)
 async def list_history(
     ledger: Reading,

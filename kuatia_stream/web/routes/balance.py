@@ -1,9 +1,9 @@
-"""What an account has."""
+"""One balance. It is the busiest route, and so takes two short cuts."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import FastAPI, Request, Response
 
 from kuatia_stream.answers import lookups
 from kuatia_stream.answers.references import Unreadable, read_account, read_asset
@@ -11,9 +11,7 @@ from kuatia_stream.answers.times import read_cutoff
 from kuatia_stream.web import bodies
 from kuatia_stream.web.answering import as_json
 from kuatia_stream.web.parameters import AccountPath, AssetPath, At, KnownAt, StrictRoute, Timezone
-from kuatia_stream.web.reading import Reading, reader_of
-
-router = APIRouter(prefix="/v1/accounts/{account}/balances", tags=["Balances"], route_class=StrictRoute)
+from kuatia_stream.web.reading import reader_of
 
 
 async def get_balance(
@@ -36,7 +34,7 @@ async def get_balance(
 
 
 class _BalanceRoute(StrictRoute):
-    """The busiest request has no query. FastAPI's reading of the parameters would take half of its time."""
+    """Most requests have no query. FastAPI's reading of the parameters would take half of their time."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -54,15 +52,12 @@ class _BalanceRoute(StrictRoute):
         return handle_quickly
 
 
-router.add_api_route(
-    "/{asset}",
-    get_balance,
-    response_model=bodies.Balance | bodies.PastBalance,
-    route_class_override=_BalanceRoute,
-)
-
-
-@router.get("", response_model=bodies.BalancePage)
-async def list_balances(ledger: Reading, account: AccountPath) -> Response:
-    """The balance in each asset that the account has ever held, all on one page."""
-    return as_json((await lookups.balances(ledger, account)).fields)
+def add_balance_route(app: FastAPI) -> None:
+    """Add it first. It is in no router, since matching one of those would take a fifth of its time."""
+    app.router.add_api_route(
+        "/v1/accounts/{account}/balances/{asset}",
+        get_balance,
+        response_model=bodies.Balance | bodies.PastBalance,
+        tags=["Accounts"],
+        route_class_override=_BalanceRoute,
+    )
