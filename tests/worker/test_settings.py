@@ -14,8 +14,7 @@ SASL = {
 
 
 @pytest.fixture(autouse=True)
-def _clean_environment(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)  # in the checkout, a developer's `up` would be found
+def _clean_environment(monkeypatch):
     for name in [name for name in os.environ if name.startswith("KUATIA_")]:
         monkeypatch.delenv(name)
 
