@@ -1,7 +1,7 @@
 """The audit's view of the database: named queries, streamed, over the whole ledger or its newest part."""
 
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterable
 from functools import cache
 from typing import Any
 
@@ -41,11 +41,11 @@ class Snapshot:
     async def row(self, name: str, *arguments: object) -> Any:
         return await self._connection.fetchrow(_in_scope(name, self._is_narrow), *arguments)
 
-    async def rows(self, name: str, *arguments: object) -> AsyncIterator[Any]:
-        cursor = await self._connection.cursor(_in_scope(name, self._is_narrow), *arguments)
-        while rows := await cursor.fetch(_ROWS_PER_FETCH):
-            for row in rows:
-                yield row
+    def rows(self, name: str, *arguments: object) -> AsyncIterable[Any]:
+        """A cursor that is iterated closes after its last row, and so frees the server's memory."""
+        query = _in_scope(name, self._is_narrow)
+        rows: AsyncIterable[Any] = self._connection.cursor(query, *arguments, prefetch=_ROWS_PER_FETCH)
+        return rows
 
 
 @cache
