@@ -4,12 +4,15 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test trials lint simulate chaos cluster bench constraints
+.PHONY: help install up demo test trials browser lint docs simulate chaos cluster interop bench constraints
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F '|' '{ printf "make %-12s %s\n", $$1, $$2 }'
 
 install: $(INSTALLED) ## Set up .venv
+
+up: $(INSTALLED) ## Run a ledger and its console on this machine; ARGS=--sample fills it
+	$(BIN)/kuatia-stream up $(ARGS)
 
 demo: $(INSTALLED) ## Watch a ledger at work on a throwaway Kafka and PostgreSQL
 	$(BIN)/kuatia-stream demo
@@ -23,6 +26,12 @@ test: $(INSTALLED) ## Run the tests, but for the long ones; ARGS goes to pytest
 
 trials: $(INSTALLED) ## Run the long tests, most of which crash or freeze real processes
 	$(PYTEST) -m long $(ARGS)
+
+browser: $(INSTALLED) ## Try the console in a real browser; needs chromium on the PATH
+	$(BIN)/python -m pytest tests/browser $(ARGS)
+
+docs: $(INSTALLED) ## Write the generated pages of the manual anew
+	$(BIN)/python docs/reference/generate.py
 
 lint: $(INSTALLED) ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -38,6 +47,9 @@ chaos: $(INSTALLED) ## Run 100,000 commands through 30 faults of real processes
 
 cluster: $(INSTALLED) ## Try three brokers, a standby, ACLs and PgBouncer; needs pgbouncer and javac
 	$(BIN)/python -m pytest --capture=no --verbose tests/cluster $(ARGS)
+
+interop: $(INSTALLED) ## Have Go's note and tlog packages check our checkpoints and proofs; needs go
+	$(BIN)/python -m pytest tests/interop $(ARGS)
 
 bench: $(INSTALLED) ## Measure throughput and latency against pgbench
 	$(BIN)/kuatia-stream bench --local

@@ -20,16 +20,19 @@ from kuatia_stream.cli import (
     hold_commands,
     holds,
     payout_commands,
+    proofs,
     reconcile,
     register_commands,
     reports,
     send,
+    serve,
     services,
     setup,
     single_commands,
     stack,
     status,
     transfers,
+    up,
 )
 from kuatia_stream.cli.failures import WrongUsage, exit_status_of
 from kuatia_stream.cli.rerun import typed_words
@@ -39,8 +42,8 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]")
 _OPTION = re.compile(r"--?[A-Za-z]")
 _WRITE = "Write, through Kafka"
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [demo.demo, stack.stack, setup.init, services.worker, services.balances_view],
+_COMMANDS: dict[str, Sequence[Callable[..., None]]] = {
+    "Run": [up.up, demo.demo, stack.stack, setup.init, services.worker, serve.serve, services.balances_view],
     _WRITE: [
         send.send,
         register_commands.create_account,
@@ -76,10 +79,10 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         transfers.events,
         reports.export,
     ],
+    "Check and prove": (audit.audit, proofs.keygen, proofs.checkpoint, proofs.proof, proofs.verify),
     "Operate": [
         status.status,
         doctor.doctor,
-        audit.audit,
         reconcile.reconcile,
         reconcile.replay,
         transfers.sagas,
@@ -133,7 +136,7 @@ def _overview(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """An append-only, multi-asset ledger on PostgreSQL, driven from Kafka. Start with `demo`.
+    """An append-only, multi-asset ledger on PostgreSQL, driven from Kafka. Start with `up --sample`.
 
     Exit status: 0 done; 1 a rejection, a fault found or no such thing; 2 wrong usage or unreadable
     input; 3 a service out of reach.

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from kuatia_stream.settings import Settings
 
 
-@with_settings("batch_size_max", "http_port", "http_host", "log_format", "log_level")
+@with_settings("batch_size_max", "signing_key_file", "http_port", "http_host", "log_format", "log_level")
 async def worker(settings: "Settings") -> None:
     """Consume commands, and publish receipts and events. Start as many as you like.
 

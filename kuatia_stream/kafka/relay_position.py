@@ -5,19 +5,19 @@ from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from uuid import UUID
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from kuatia_core import LedgerEvent
 from kuatia_stream.kafka.clients import check_still_fetching, open_consumer, open_producer
 from kuatia_stream.kafka.errors import kafka_call
+from kuatia_stream.kafka.last_record import find_last
 from kuatia_stream.kafka.metadata import require_topics
 from kuatia_stream.kafka.sender import OutgoingRecord
 from kuatia_stream.settings import Settings
 from kuatia_stream.store import WiringError
 
 _KEY = b"position"
-_FIRST_LOOK_BACK = 16
 _TRANSACTION_TIMEOUT_MS = 30_000
 
 
@@ -57,33 +57,19 @@ class PositionReader:
 
     async def catch_up(self) -> None:
         """Find the last committed position, searching back from the end: compaction is lazy."""
-        partition = self._partition
-        async with kafka_call(f"read {partition.topic}"):
-            first = (await self._consumer.beginning_offsets([partition]))[partition]
-            start = end = (await self._consumer.end_offsets([partition]))[partition]
-            look_back = _FIRST_LOOK_BACK
-            while self.latest is None and start > first:
-                start, look_back = max(first, end - look_back), look_back * 16
-                self._consumer.seek(partition, start)
-                while await self._consumer.position(partition) < end:
-                    await self._poll(timeout_ms=10)
+        self.latest = await find_last(self._consumer, self._partition, self._parse)
 
     async def follow(self) -> None:
         """Keep `latest` up to date, for ever."""
         async with kafka_call(f"read {self._partition.topic}", timeout_s=None):
             while True:
-                await self._poll(timeout_ms=1_000)
+                check_still_fetching(self._consumer)
+                for record in (await self._consumer.getmany(timeout_ms=1_000)).get(self._partition, ()):
+                    self.latest = self._parse(record) or self.latest
 
-    async def _poll(self, timeout_ms: int) -> None:
-        check_still_fetching(self._consumer)
-        fetched = await self._consumer.getmany(timeout_ms=timeout_ms)
-        for record in fetched.get(self._partition, ()):
-            if record.key == _KEY:
-                self.latest = self._parse(record.value)
-
-    def _parse(self, value: bytes | None) -> RelayPosition:
+    def _parse(self, record: ConsumerRecord) -> RelayPosition | None:
         try:
-            return RelayPosition.model_validate_json(value or b"")
+            return RelayPosition.model_validate_json(record.value or b"") if record.key == _KEY else None
         except ValidationError:
             raise WiringError(f"{self._partition.topic} holds a position that no relay wrote") from None
 

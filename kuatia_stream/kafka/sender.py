@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import chain, zip_longest
 from typing import Any, TypeAlias
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.partitioner import murmur2
 
 from kuatia_stream.kafka.errors import REQUEST_TIMEOUT_S, kafka_call
@@ -58,7 +58,8 @@ class BulkSender:
             # Each partition's first batch goes before any second one, so that they share a request.
             for number, batch in filter(None, chain.from_iterable(zip_longest(*queues))):
                 delivery = await self._producer.send_batch(batch, topic, partition=number)
-                delivery.add_done_callback(_mark_as_seen)
+                for future in (delivery, *self._drain_waiters(topic, number)):
+                    future.add_done_callback(_mark_as_seen)
                 deliveries.append(delivery)
         return deliveries
 
@@ -85,6 +86,11 @@ class BulkSender:
                 if ending is not None and ending.done():
                     ending.result()
                 raise
+
+    def _drain_waiters(self, topic: str, partition: int) -> list[asyncio.Future[Any]]:
+        """aiokafka fails these together with a batch that was never sent, and nobody looks at them."""
+        queued = self._producer._message_accumulator._batches.get(TopicPartition(topic, partition), ())
+        return [batch._drain_waiter for batch in queued]
 
     def _batches(self, records: Iterable[OutgoingRecord]) -> list[Any]:
         batches = [self._producer.create_batch()]

@@ -54,9 +54,10 @@ class Tree(Statements):
         found = {TileId(level, number): hashes for level, number, hashes in filter(None, last_tiles)}
         return Head(last_batch, size, committed or 0, found)
 
-    async def claim_turn(self, lease: str, holder: str, duration_ms: int) -> bool:
-        """Whether there are batches to take in, and nobody else has set out to just now."""
-        return await self._count(_SQL["claim_turn"], lease, holder, duration_ms) == 1
+    async def claim_turn(self, lease: str, holder: str, duration_ms: int) -> tuple[int, bool]:
+        """How many batches wait to be taken in, and whether that falls to this `holder`."""
+        [(behind, is_own_turn)] = await self._rows(_SQL["claim_turn"], lease, holder, duration_ms)
+        return behind, is_own_turn
 
     async def grow(self, head: Head) -> bool:
         """Take in a page of the batches after `head`, unless another does first. Says if that was all."""

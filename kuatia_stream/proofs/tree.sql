@@ -10,13 +10,19 @@ FROM (SELECT) AS one_row
 LEFT JOIN (SELECT last_batch, size FROM kuatia.tree_steps ORDER BY after_batch DESC LIMIT 1) AS step ON true;
 
 -- name: claim_turn
--- Takes the lease named $1, if the tree is behind and the lease has run out.
-INSERT INTO kuatia.leases AS l (name, holder, expires_at)
-SELECT $1, $2, clock_timestamp() + $3::integer * interval '1 millisecond'
-FROM kuatia.event_counter
-WHERE only_row AND last_batch > coalesce((SELECT last_batch FROM kuatia.tree_steps ORDER BY after_batch DESC LIMIT 1), 0)
-ON CONFLICT (name) DO UPDATE SET holder = excluded.holder, expires_at = excluded.expires_at
-WHERE l.holder = excluded.holder OR l.expires_at <= clock_timestamp();
+-- By how many batches the tree is behind. If by any, it also takes the lease $1 unless another has it.
+WITH lag AS (
+    SELECT last_batch - coalesce((SELECT last_batch FROM kuatia.tree_steps ORDER BY after_batch DESC LIMIT 1), 0) AS batches
+    FROM kuatia.event_counter
+    WHERE only_row
+), taken AS (
+    INSERT INTO kuatia.leases AS l (name, holder, expires_at)
+    SELECT $1, $2, clock_timestamp() + $3::integer * interval '1 millisecond' FROM lag WHERE batches > 0
+    ON CONFLICT (name) DO UPDATE SET holder = excluded.holder, expires_at = excluded.expires_at
+    WHERE l.holder = excluded.holder OR l.expires_at <= clock_timestamp()
+    RETURNING name
+)
+SELECT coalesce((SELECT batches FROM lag), 0), EXISTS (SELECT FROM taken);
 
 -- name: save_step
 -- Writes nothing if another worker has taken this step.

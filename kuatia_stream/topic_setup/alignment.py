@@ -66,7 +66,7 @@ class Alignment:
 
     def _partitions_for(self, name: str) -> int:
         role, commands = role_of(name), self.cluster.topics.get(self.settings.topics.commands)
-        if name == self.settings.topics.relay_position:
+        if name in (self.settings.topics.relay_position, self.settings.topics.checkpoints):
             return 1
         if self.partitions and (role in _FOLLOWING_COMMANDS or role not in self.remembered):
             return self.partitions

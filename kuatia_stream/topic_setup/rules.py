@@ -18,7 +18,9 @@ _IF_EXPIRED: Final = {
     "receipts": "`reconcile` and `replay` cannot see a receipt that has been deleted",
     "events": "a new reader or balances view cannot start from the first event",
     "dead-letters": "a refused record can be deleted before anyone has looked at it",
+    "checkpoints": "the record that shows a rewritten database can be deleted",
 }
+_WITH_LARGE_RECORDS: Final = ("commands", "receipts", "events", "dead-letters")
 
 
 class Flaw(NamedTuple):
@@ -121,7 +123,7 @@ def _durability(topic: Surveyed, wanted: TopicDefinition) -> Iterator[Flaw]:
 
 def _size(topic: Surveyed, wanted: TopicDefinition) -> Iterator[Flaw]:
     role, enough = role_of(wanted.name), min(int(wanted.configs["max.message.bytes"]), RECORD_BYTES_MAX)
-    if role not in _IF_EXPIRED or (found := topic.number("max.message.bytes", enough)) >= enough:
+    if role not in _WITH_LARGE_RECORDS or (found := topic.number("max.message.bytes", enough)) >= enough:
         return
     better = tuple(
         str(size) for size in BATCH_BYTES_CHOICES if found < size <= int(wanted.configs["max.message.bytes"])
@@ -148,6 +150,6 @@ def _retention(topic: Surveyed, wanted: TopicDefinition, is_in_use: bool) -> Ite
         loses_commands = role == "commands" and (
             setting == "retention.bytes" or found < _COMMANDS_KEPT_MS_MIN
         )
-        is_danger = loses_commands or (role == "events" and not is_chosen)
+        is_danger = loses_commands or (role in ("events", "checkpoints") and not is_chosen)
         is_kept = is_chosen and is_in_use and not is_danger
         yield Flaw(*difference, _IF_EXPIRED[role], is_danger, "keep" if is_kept else "mend")

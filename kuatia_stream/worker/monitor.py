@@ -61,6 +61,13 @@ class Monitor:
         self._lost = Counter(
             "kuatia_lost_commands", "Offsets deleted unread.", ["partition"], registry=registry
         )
+        self.tree_lag = Gauge("kuatia_tree_lag", "Batches not yet hashed into the tree.", registry=registry)
+        self.checkpoints = Counter("kuatia_checkpoints", "Checkpoints published.", registry=registry)
+        self.signing_refused = Gauge(
+            "kuatia_signing_refused",
+            "1 while the database does not extend the last checkpoint.",
+            registry=registry,
+        )
         Gauge("kuatia_ready", "1 while /readyz says so.", registry=registry).set_function(lambda: self.ready)
 
     @property

@@ -13,8 +13,11 @@ from kuatia_core.errors import Fenced, Internal
 from kuatia_stream.kafka import KafkaUnavailable, open_consumer
 from kuatia_stream.kafka.relay_position import open_position_reader
 from kuatia_stream.ledger.commit_path import CommitPath
+from kuatia_stream.proofs.notes import SigningKey
+from kuatia_stream.proofs.signing import load_signing_key
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.worker.attesting import Growing, Signing
 from kuatia_stream.worker.backing import check_receipts_are_backed
 from kuatia_stream.worker.backoff import Backoff
 from kuatia_stream.worker.context import Context
@@ -28,7 +31,8 @@ from kuatia_stream.worker.tasks import run_together
 from kuatia_stream.worker.topic_watch import TopicWatch
 from kuatia_stream.worker.wiring import RestoreGuard, database_deadline
 
-_POOL_SIZE = 8  # committing and planning, the same for expiry, the relay, its lease, recovery and the pulse
+# Committing and planning, the same for expiry, the relay, its lease, recovery, the pulse, tree and signer.
+_POOL_SIZE = 10
 _YOUNG_OBJECTS_MAX = 400_000
 
 log = logging.getLogger(__name__)
@@ -38,7 +42,7 @@ async def run_worker(settings: Settings, stop: asyncio.Event) -> None:
     """Work until `stop` is set, waiting out any outage. Raises `WiringError` and `InvariantBroken`."""
     settings.require_database_url()
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
-    monitor = Monitor()
+    key, monitor = load_signing_key(settings), Monitor()
     async with AsyncExitStack() as stack:
         stack.enter_context(_collecting_seldom())
         if settings.http_port is not None:
@@ -46,7 +50,9 @@ async def run_worker(settings: Settings, stop: asyncio.Event) -> None:
 
             await stack.enter_async_context(serving(monitor, settings.http_host, settings.http_port))
         log.info("worker starting", extra={"worker": name, "prefix": settings.topic_prefix})
-        await run_together(stop.wait(), _keep_working(name, settings, monitor))
+        if key:
+            log.info("signing checkpoints", extra={"verifier_key": str(key.verifier)})
+        await run_together(stop.wait(), _keep_working(name, settings, monitor, key))
     log.info("worker stopped")
 
 
@@ -61,18 +67,20 @@ def _collecting_seldom() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
-async def _keep_working(name: str, settings: Settings, monitor: Monitor) -> None:
+async def _keep_working(name: str, settings: Settings, monitor: Monitor, key: SigningKey | None) -> None:
     backoff, marks = Backoff("backing off"), Marks()
     while True:
         try:
-            await _connect_and_work(name, settings, monitor, marks)
+            await _connect_and_work(name, settings, monitor, marks, key)
         except (Fenced, Internal, KafkaUnavailable) as cause:
             monitor.is_working = False
             monitor.observe_backoff(cause)
             await backoff.wait(cause)
 
 
-async def _connect_and_work(name: str, settings: Settings, monitor: Monitor, marks: Marks) -> None:
+async def _connect_and_work(
+    name: str, settings: Settings, monitor: Monitor, marks: Marks, key: SigningKey | None
+) -> None:
     url, session_ms = settings.require_database_url(), settings.kafka_session_timeout_ms
     async with (
         await PostgresStore.connect(
@@ -91,7 +99,7 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor, mar
             context = Context(name, settings, store, path, guard, monitor, topics, marks)
             pulse = Pulse(context, published)
             await pulse.beat()
-            # They end in this order, so the relay still publishes the events of the last commands.
+            # They end in this order, so that the last commands still get their events, leaves and checkpoint.
             await run_together(
                 pulse.keep_beating(),
                 topics.keep_looking(monitor),
@@ -100,6 +108,8 @@ async def _connect_and_work(name: str, settings: Settings, monitor: Monitor, mar
                 keep_expiring(context, pulse.holds_are_due),
                 consume_commands(context),
                 Relay(context, pulse.relay_lease_is_free).run(),
+                Growing(context).run(),
+                *([Signing(context, key).run()] if key else []),
                 published.follow(),
             )
 

@@ -42,6 +42,7 @@ def main():
     if faults:
         return 1
     print("one outcome for each command, each event exactly once, nothing reserved, a clean audit")
+    print("every published checkpoint is consistent with the last")
     shutil.rmtree(folder)
     return 0
 
@@ -81,6 +82,8 @@ def print_figures(evidence, takeover_seconds, options, took_s):
         f"{codes['period_closed']:,} refused for a closed period, "
         f"{codes['account_already_exists']:,} for a taken name"
     )
+    checkpoints = evidence.published.checkpoints
+    print(f"{len(checkpoints):,} checkpoints, the last of {checkpoints[-1].size:,} leaves")
     if takeover_seconds:
         target_s = options.session_timeout_ms / 1000 + _TAKEOVER_ALLOWANCE_S
         print(

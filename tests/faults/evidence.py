@@ -8,6 +8,7 @@ from unittest.mock import ANY
 from kuatia_stream.audit import audit
 from kuatia_stream.store.postgres import PostgresStore
 from tests.faults import payment_evidence, register_evidence
+from tests.faults.checkpoint_evidence import Published, gather_checkpoints
 from tests.faults.payment_evidence import faults_of_holds, faults_of_refunds
 from tests.faults.register_evidence import by_id, faults_of_names, faults_of_times
 from tests.payments.model import by_largest_remainder
@@ -34,6 +35,7 @@ class Evidence:
     audit_faults: tuple
     parts: dict = field(default_factory=dict)
     """The command of each transfer that was a step of one. No receipt names the steps that were undone."""
+    published: Published | None = None
 
     @classmethod
     async def gather(cls, deployment, commands):
@@ -52,7 +54,8 @@ class Evidence:
         receipts = await deployment.read_json(topics.receipts)
         balances, parts = await deployment.balances(), dict(await deployment.query(_PARTS))
         commands = {command_id: by_id(command) for command_id, command in commands.items()}
-        return cls(commands, records, receipts, events, balances, reserved, report.faults, parts)
+        published = await gather_checkpoints(deployment) if deployment.settings.signing_key_file else None
+        return cls(commands, records, receipts, events, balances, reserved, report.faults, parts, published)
 
     @property
     def log(self):
@@ -67,6 +70,8 @@ class Evidence:
             *faults_of_names(self),
             *faults_of_times(self),
         ]
+        if self.published:
+            found += self.published.faults
         if self.reserved_postings:
             found.append(f"{self.reserved_postings} postings are still reserved")
         return found + [f"audit: {fault}" for fault in self.audit_faults]

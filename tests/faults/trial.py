@@ -14,8 +14,11 @@ from aiokafka.admin import NewPartitions
 
 from kuatia_stream.kafka import open_admin, open_consumer
 from kuatia_stream.kafka.relay_position import read_position
+from kuatia_stream.proofs.notes import SigningKey
+from kuatia_stream.proofs.signing import last_published
 from kuatia_stream.settings import Settings
 from kuatia_stream.testing.scratch import scratch_database, scratch_topic_prefix
+from kuatia_stream.worker.attesting import SIGNER_LEASE
 from tests.deployment import Deployment, wait_until
 from tests.faults.evidence import Evidence
 from tests.faults.traffic import Traffic
@@ -40,11 +43,13 @@ _SETTLE_S = 0.05  # for requests that a frozen worker had already sent
 @asynccontextmanager
 async def running_trial(stack, log_dir, seed, per_second=150, session_timeout_ms=2000):
     with scratch_database(stack.database_url) as url, scratch_topic_prefix(stack.bootstrap_servers) as prefix:
+        SigningKey.generate("trial").save(key_file := log_dir / f"{prefix}.key")
         settings = Settings(
             kafka_bootstrap_servers=stack.bootstrap_servers,
             database_url=url,
             topic_prefix=prefix,
             kafka_session_timeout_ms=session_timeout_ms,
+            signing_key_file=key_file,
         )
         async with Deployment(settings, log_dir) as deployment:
             await deployment.initialise(partitions=4)
@@ -102,6 +107,18 @@ class Trial:
 
     async def freeze_relay_in_a_transaction(self):
         await self._outlast(await self._freeze_relay_in_a_transaction())
+
+    async def freeze_signer(self):
+        settings, signer = self.deployment.settings, await self._holder_of(SIGNER_LEASE)
+        signer.freeze()
+        await asyncio.sleep(_SETTLE_S)
+        before = await last_published(settings)
+
+        async def another_has_signed():
+            return await last_published(settings) != before
+
+        await wait_until(another_has_signed, "the other worker to sign")
+        await self._outlast(signer)
 
     async def scale_from_one_to_four_and_back(self):
         for count in (1, 4, 1, 2):
@@ -190,15 +207,18 @@ class Trial:
 
         return await wait_until(caught, "the moment to freeze", interval_s=0)
 
+    async def _holder_of(self, lease):
+        async def find():
+            holders = await self.deployment.query(_HOLDER_OF, lease)
+            return next((each for each in self.deployment.running_workers if (each.name,) in holders), None)
+
+        return await wait_until(find, f"a holder of the lease {lease}")
+
     async def _freeze_relay_in_a_transaction(self):
         settings = self.deployment.settings
         events = [TopicPartition(settings.topics.events, each.partition) for each in self._status.partitions]
 
-        async def find_relay():
-            holders = await self.deployment.query(_HOLDER_OF, settings.topics.relay_transactional_id)
-            return next((each for each in self.deployment.running_workers if (each.name,) in holders), None)
-
-        relay = await wait_until(find_relay, "a relay")
+        relay = await self._holder_of(settings.topics.relay_transactional_id)
         async with (
             open_consumer(settings) as committed,
             open_consumer(settings, isolation_level="read_uncommitted") as uncommitted,
@@ -241,6 +261,7 @@ FAULTS = (
     Trial.freeze_worker_between_reserve_and_finalize,
     Trial.kill_relay_in_a_transaction,
     Trial.freeze_relay_in_a_transaction,
+    Trial.freeze_signer,
     Trial.scale_from_one_to_four_and_back,
     Trial.crash_postgres,
     Trial.crash_kafka,

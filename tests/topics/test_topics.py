@@ -12,18 +12,20 @@ def test_every_name_follows_the_prefix():
         ("eu.dead-letters", 12),
         ("eu.balances", 12),
         ("eu.relay-position", 1),
+        ("eu.checkpoints", 1),
     ]
     assert (topics.consumer_group, topics.relay_transactional_id) == ("eu.workers", "eu.relay")
 
 
 def test_no_broker_default_can_drop_an_event_or_refuse_a_record():
     commands, *outputs = Topics().definitions()
-    _, events, _, balances, position = (topic.configs for topic in outputs)
+    _, events, _, balances, position, checkpoints = (topic.configs for topic in outputs)
     assert (events["cleanup.policy"], events["retention.ms"], events["retention.bytes"]) == (
         "delete",
         "-1",
         "-1",
     )
+    assert checkpoints == events
     assert balances["cleanup.policy"] == position["cleanup.policy"] == "compact"
     assert int(commands.configs["max.message.bytes"]) > COMMAND_BYTES_MAX
     assert all(int(topic.configs["max.message.bytes"]) > 8 * 1024 * 1024 for topic in outputs)

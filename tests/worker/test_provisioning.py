@@ -16,7 +16,7 @@ async def test_several_at_once_agree(kuatia_settings):
     first, *others = await asyncio.gather(*(initialise(kuatia_settings, partitions=2) for _ in range(3)))
 
     assert others == [first, first]
-    assert sorted(first.topics.values()) == [1, 2, 2, 2, 2, 2]
+    assert sorted(first.topics.values()) == [1, 1, 2, 2, 2, 2, 2]
     assert (await read_position(kuatia_settings)).ledger_id == first.ledger_id
 
 

@@ -1,6 +1,7 @@
 """The bulk sender."""
 
 import asyncio
+import gc
 import random
 
 import pytest
@@ -43,7 +44,7 @@ async def test_order_within_a_partition_holds_across_batches_calls_and_sizes(dep
         assert [record.value[:6] for record in stored if record.partition == partition] == expected
 
 
-async def test_a_transaction_that_is_fenced_midway_says_so_and_shows_nothing(deployment, monkeypatch):
+async def test_a_transaction_that_is_fenced_midway_says_so_and_shows_nothing(deployment, monkeypatch, caplog):
     settings, topics = deployment.settings, deployment.topics
     writes = [(topic, [(None, b"never seen", ())], 0) for topic in (topics.events, topics.dead_letters)]
     async with open_producer(settings, transactional_id=topics.prefix) as fenced:
@@ -61,3 +62,7 @@ async def test_a_transaction_that_is_fenced_midway_says_so_and_shows_nothing(dep
                     await BulkSender(fenced).send_in_transaction(writes)
 
     assert await deployment.read(topics.events) == await deployment.read(topics.dead_letters) == []
+    fenced = partitions_for = None
+    monkeypatch.undo()
+    gc.collect()
+    assert "never retrieved" not in caplog.text

@@ -62,6 +62,15 @@ class Topics:
         return f"{self.prefix}.relay-position"
 
     @property
+    def checkpoints(self) -> str:
+        """Signed checkpoints of the ledger's history."""
+        return f"{self.prefix}.checkpoints"
+
+    @property
+    def signer_transactional_id(self) -> str:
+        return f"{self.prefix}.signer"
+
+    @property
     def consumer_group(self) -> str:
         return f"{self.prefix}.workers"
 
@@ -93,6 +102,7 @@ class Topics:
                 (self.balances, partitions, compacted),
                 # Only closed segments are compacted, and each new relay reads this topic.
                 (self.relay_position, 1, compacted | {"segment.bytes": str(BATCH_BYTES_MAX)}),
+                (self.checkpoints, 1, _kept_ms(-1)),
             )
         ]
 
