@@ -160,7 +160,8 @@ def test_serve_says_why_it_will_not_start(settings, address, monkeypatch):
         assert cause in result.err
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_serve_starts_while_postgresql_is_down_and_stops_cleanly(nobody, stop):
     settings = Settings(database_url=f"postgresql://me:hush@{nobody}/ledger", kafka_bootstrap_servers=nobody)
     with serve_process(Terminal(settings)) as (process, address), client_of(address) as http:

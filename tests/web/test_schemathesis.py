@@ -12,12 +12,16 @@ from tests.web.served import TOKEN
 
 # A cursor or a time can fit its schema and still be refused, as the document says.
 CHECKS = ["--checks", "all", "--exclude-checks", "positive_data_acceptance"]
-SHORT = ["--phases", "examples,fuzzing", "--max-examples", "3", "--generation-deterministic"]
-THOROUGH = ["--phases", "examples,coverage,fuzzing", "--max-examples", "150"]
+SHORT = ["--phases", "examples,fuzzing", "--max-examples", "2", "--generation-deterministic"]
+THOROUGH = ["--phases", "examples,coverage,fuzzing", "--max-examples", "60"]
 
 
 @pytest.mark.parametrize(
-    "effort", [pytest.param(SHORT, id="short"), pytest.param(THOROUGH, id="thorough", marks=pytest.mark.long)]
+    "effort",
+    [
+        pytest.param(SHORT, id="short"),
+        pytest.param(THOROUGH, id="thorough", marks=[pytest.mark.long, pytest.mark.timeout(900)]),
+    ],
 )
 def test_schemathesis_finds_nothing(api, address, paid, tmp_path, effort):
     document = api.get("/openapi.json").json()

@@ -25,6 +25,7 @@ class ReadingStore(PostgresStore):
 
     @classmethod
     async def open(cls, url: str, *, pool_size: int, statement_timeout_ms: int) -> Self:
+        url = url.partition("#")[0]
         url += f"{'&' if '?' in url else '?'}target_session_attrs=primary"  # the last one counts
         sessions = _LimitedSessions(url, statement_timeout_ms)
         return await cls._over(url, sessions, None, pool_size, statement_timeout_ms / 1000 + _SILENCE_S)
