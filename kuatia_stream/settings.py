@@ -17,7 +17,7 @@ class SettingsError(LedgerError):
 
 
 class Settings(BaseSettings):
-    """Where Kafka and PostgreSQL are, and how to work with them. docs/operations.md explains each.
+    """Where Kafka and PostgreSQL are, and how to work with them. docs/reference/settings.md lists each.
 
     If nothing names a ledger, it is the one that `kuatia-stream up` runs for the working folder, if any.
     """

@@ -97,6 +97,24 @@ channels:
           - compact
           max.message.bytes: 8454144
         bindingVersion: 0.5.0
+  checkpoints:
+    address: '{prefix}.checkpoints'
+    description: Signed checkpoints of the ledger's history, in the format of c2sp.org/tlog-checkpoint.
+    parameters:
+      prefix:
+        $ref: '#/components/parameters/prefix'
+    messages:
+      checkpoint:
+        $ref: '#/components/messages/checkpoint'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+          retention.ms: -1
+          max.message.bytes: 8454144
+        bindingVersion: 0.5.0
 operations:
   receive-commands:
     action: receive
@@ -121,6 +139,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/balances'
+  send-checkpoints:
+    action: send
+    channel:
+      $ref: '#/channels/checkpoints'
 components:
   parameters:
     prefix:
@@ -198,6 +220,16 @@ components:
           key:
             type: string
             description: '`<account>:<asset>`'
+          bindingVersion: 0.5.0
+    checkpoint:
+      contentType: text/plain; charset=utf-8
+      payload:
+        type: string
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The checkpoint's origin, which is its first line.
           bindingVersion: 0.5.0
   schemas:
     CommandMessage:

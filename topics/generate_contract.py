@@ -71,6 +71,13 @@ _CHANNELS: Final = (
         "`<account>:<asset>`",
         "The latest balance of each account in each asset. Compacted.",
     ),
+    _Channel(
+        _TOPICS.checkpoints,
+        "checkpoint",
+        str,
+        "The checkpoint's origin, which is its first line.",
+        "Signed checkpoints of the ledger's history, in the format of c2sp.org/tlog-checkpoint.",
+    ),
 )
 
 
@@ -114,6 +121,8 @@ def _json_schema(channel: _Channel) -> JsonSchemaValue:
 def _message(channel: _Channel, schemas: dict[str, Any]) -> dict[str, Any]:
     """A channel's message. Adds the schemas that it refers to."""
     keyed = {"bindings": {"kafka": {"key": {"type": "string", "description": channel.key}, **_KAFKA_BINDING}}}
+    if channel.model is str:
+        return {"contentType": "text/plain; charset=utf-8", "payload": {"type": "string"}, **keyed}
     if channel.model is None:
         headers = {name: {"type": "string", "description": about} for name, about in HEADERS.items()}
         return {
@@ -181,7 +190,7 @@ def contract_files() -> dict[str, str]:
         + yaml.safe_dump(unshared, sort_keys=False, width=110)
     }
     for channel in _CHANNELS:
-        if channel.model is not None:
+        if channel.model not in (None, str):
             files[f"schemas/{channel.message}.json"] = json.dumps(_json_schema(channel), indent=2) + "\n"
     return files
 

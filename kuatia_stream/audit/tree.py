@@ -89,6 +89,8 @@ class _Check(NamedTuple):
             flaw = (
                 f"has {checkpoint.size} leaves, and the tree only {self.head.size}: history has been cut off"
             )
+            if self.head.batches_committed > self.head.last_batch:
+                flaw += ", unless they are in the batches that no worker has hashed yet"
         elif await self._root_at(checkpoint.size) != checkpoint.root:
             flaw = f"signs other leaves than the tree's first {checkpoint.size}: history has been rewritten"
         else:

@@ -21,6 +21,9 @@ from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.local.ports import LOOPBACK, claimed_port
 from kuatia_stream.local.process import Launch, WatchedProcess
+from kuatia_stream.proofs import Checkpoint
+from kuatia_stream.proofs.notes import SigningKey
+from kuatia_stream.proofs.tree import Tree
 from kuatia_stream.provisioning import initialise
 from kuatia_stream.settings import Settings
 from kuatia_stream.store.postgres import PostgresStore, named_sql
@@ -45,6 +48,8 @@ class Rig:
         self._accounts = accounts
         self._logs = logs
         self._metrics_ports: list[int] = []
+        self._key_file = logs / "signing.key"
+        SigningKey.generate("benchmark").save(self._key_file)
 
     @classmethod
     @asynccontextmanager
@@ -74,14 +79,17 @@ class Rig:
     async def running(
         self, workers: int, *, wait: bool = True, metrics: bool = False, **changes: object
     ) -> AsyncIterator[None]:
-        """Start workers, and `wait` until they share the partitions and have nothing left to do.
+        """Start workers that sign, and `wait` until they share the partitions and have nothing left to do.
 
         `changes` are settings for the workers alone.
         """
 
         async def settled() -> bool:
             status = await read_status(self.settings)
-            return sum(bool(each.partitions) for each in status.workers) == workers and not status.relay_lag
+            working = sum(bool(each.partitions) for each in status.workers)
+            return working == workers and not status.relay_lag and await self._is_all_signed()
+
+        changes = {"signing_key_file": self._key_file} | changes
 
         async with AsyncExitStack() as stack:
             self._metrics_ports = [stack.enter_context(claimed_port()) for _ in range(workers) if metrics]
@@ -116,6 +124,15 @@ class Rig:
             return position is not None and position.seq >= await self.store.last_event_seq()
 
         await self.wait_until(relayed)
+
+    async def wait_for_checkpoint(self) -> None:
+        await self.wait_until(self._is_all_signed)
+
+    async def _is_all_signed(self) -> bool:
+        tree = Tree(self.store)
+        head, stored = await tree.head(), await tree.get_checkpoint()
+        signed = Checkpoint.parse(stored.note).size if stored else 0
+        return (head.last_batch, signed) == (head.batches_committed, head.size)
 
     async def wait_until(self, holds: Callable[[], Awaitable[bool]]) -> None:
         deadline = asyncio.get_running_loop().time() + PATIENCE_S

@@ -24,7 +24,7 @@ from tests.deployment import Deployment, deposit, open_account, wait_until, with
 from tests.docs.pages import ROOT, read
 
 PASSWORD = "horse-battery"
-USERS = ("init", "worker", "sender", "reader", "view", "status", "doctor", "reconcile", "replay")
+USERS = ("init", "signer", "worker", "sender", "reader", "view", "status", "doctor", "reconcile", "replay")
 # Codes of Kafka's protocol.
 RESOURCES = {"topic": 2, "group": 3, "cluster": 4, "transactional id": 5}
 OPERATIONS = {
@@ -51,7 +51,7 @@ def documented_acls():
             rights.setdefault(user, set()).update(
                 (kind, name, each.strip()) for each in operations.split(",")
             )
-    return rights
+    return rights | {"signer": rights["signer"] | rights["worker"]}
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +141,11 @@ async def test_each_user_can_do_its_job_with_the_rights_in_the_table(guarded, da
     assert [json.loads(line)["message"] for line in worker.output.splitlines() if "WARNING" in line] == [
         "dead letters"
     ]
+    async with users["signer"] as signers:
+        await signers.cli("keygen ledger.key")
+        signer = signers.spawn_worker(signing_key_file=tmp_path / "ledger.key")
+        assert (await signers.cli("proof fund --timeout 90")).status == 0
+        assert await signer.stop() == 0
     assert await events_of(users["reader"]) == [1, 2, 3]
     await guarded.trim_first_event()
     assert await events_of(users["reader"], since=1) == [2, 3]

@@ -18,11 +18,13 @@ class Throughput:
     relay_behind_s: float
     """From the last receipt until the last event was published."""
     cpu_us: dict[str, float]
-    """For each command, by process, up to the last event."""
+    """For each command, by process, up to the last event and the last checkpoint."""
     disk_bytes: float
     """For each command."""
     over_yardstick: float | None = None
     over_pairs: float | None = None
+    signed_behind_s: float = 0
+    """From the last receipt until a checkpoint covered every command."""
 
     def describe(self) -> list[str]:
         ratios = {"the yardstick": self.over_yardstick, "pairs": self.over_pairs}
@@ -32,6 +34,7 @@ class Throughput:
             f"{self.per_second:,.0f} commands a second{compared}",
             f"for each: {self.disk_bytes:,.0f} bytes of disk; µs of CPU in {cpu}",
             f"last event published {self.relay_behind_s:.1f} s after the last receipt",
+            f"last checkpoint signed {self.signed_behind_s:.1f} s after it",
         ]
 
 
@@ -59,7 +62,11 @@ async def throughput(trial: Trial, rig: Rig, workload: str, workers: int) -> Thr
         per_second = count / await load.run()
         answered = time.perf_counter()
         await rig.wait_for_relay()
-        behind_s, cpu_after = time.perf_counter() - answered, cpu_now()
+        behind_s = time.perf_counter() - answered
+        await rig.wait_for_checkpoint()
+        signed_s, cpu_after = time.perf_counter() - answered, cpu_now()
         disk_bytes = (await rig.disk_bytes() - disk_before) / count
     cpu_us = {name: (cpu_after[name] - before) / count * 1e6 for name, before in cpu_before.items()}
-    return Throughput(per_second, behind_s, cpu_us, disk_bytes, trial.over_yardstick(per_second))
+    return Throughput(
+        per_second, behind_s, cpu_us, disk_bytes, trial.over_yardstick(per_second), None, signed_s
+    )
