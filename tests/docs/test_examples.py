@@ -1,75 +1,86 @@
-"""A page's Python blocks run in order, in one namespace, as they would in `python -m asyncio`.
+"""The manual's examples run, and print what their pages show."""
 
-A block must print exactly the `text` block that follows it, and what a comment after a `print` shows.
-"""
-
-import ast
 import asyncio
-import inspect
 import re
+import signal
 from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import takewhile
 
 import pytest
 
-from kuatia_stream import Ledger, LedgerClient, PostgresStore
+from kuatia_stream import Ledger, LedgerClient, PostgresStore, Settings
 from kuatia_stream.balances_view.writer import BalancesWriter
-from kuatia_stream.ledger.names import accounts_in
 from kuatia_topics import decode_receipt
 from tests.cli.terminal import Terminal
 from tests.deployment import PATIENCE_S, read_topic
-from tests.docs.pages import ROOT, read
+from tests.docs.pages import PAGES, ROOT, blocks_of, name_of, read
+from tests.docs.reader import SHOWN_ADDRESS, Reader, in_outline
 
-EXAMPLE = re.compile(
-    r"^```python\n(?P<code>.*?)^```\n(?:\s*```text\n(?P<output>.*?)^```$)?", re.MULTILINE | re.DOTALL
-)
-SHOWN_IN_A_COMMENT = re.compile(r"^\s*print\(.*\)  # (.+)$", re.MULTILINE)
-PAGES = [
-    f"docs/{name}.md"
-    for name in ("library", "sagas", "holds", "refunds", "payouts", "names", "statements", "beancount")
+TUTORIAL = ROOT / "docs/tutorial.md"
+# The tutorial comes first, because it shows the totals of the whole ledger.
+FOLLOWED_WHOLE = [TUTORIAL, ROOT / "README.md"]
+
+
+def pages_whose(language, pattern):
+    pages = (page for page in PAGES if page not in FOLLOWED_WHOLE)
+    return [
+        page for page in pages if any(re.search(pattern, each.code) for each in blocks_of(page, language))
+    ]
+
+
+# An example that is itself a test gets a ledger of its own, in tests/local/test_pytest_plugin.py.
+USING_A_LEDGER = pages_whose("python", r"(?s)\A(?!.*def test_).*(LedgerClient\(|Settings\(|KUATIA_)")
+STARTING_SERVERS = pages_whose("python", r"LocalStack\(")
+WITH_A_SESSION = [ROOT / "docs/command-line.md", ROOT / "docs/names.md"]
+SELF_CONTAINED = [
+    pytest.param(page, id=name_of(page), marks=[pytest.mark.long] if page in STARTING_SERVERS else [])
+    for page in pages_whose("python", "")
+    if page not in USING_A_LEDGER
 ]
-SHARING_A_LEDGER = [f"docs/{name}.md" for name in ("client", "command-line", "faust", "library", "names")]
-COMMAND_LINE = re.compile(r"^kuatia-stream (?!stack|worker|balances-view|send)([^#\n]+)", re.MULTILINE)
-SHELL_BLOCK = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def run_python(name, runner, capsys, **given):
-    text = read(ROOT / name)
-    examples = list(EXAMPLE.finditer(text))
-    assert len(examples) == text.count("```python")
-    namespace = {"__name__": "__main__", **given}
-    for example in examples:
-        if "app.main()" in example["code"]:
-            continue  # a Faust worker, which tests/examples runs in a process of its own
-        lines_before = text.count("\n", 0, example.start("code"))
-        source = "\n" * lines_before + example["code"]
-        code = compile(source, ROOT / name, "exec", flags=ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
-        capsys.readouterr()
-        if inspect.iscoroutine(result := eval(code, namespace)):
-            runner.run(asyncio.wait_for(result, PATIENCE_S))
-
-        printed, where = capsys.readouterr().out, f"{name}:{lines_before}"
-        if example["output"] is not None:
-            assert printed == example["output"], where
-        for shown in SHOWN_IN_A_COMMENT.findall(example["code"]):
-            assert shown in printed.splitlines(), where
-    return len(examples)
-
-
-def run_first_session(name, terminal):
-    """The first shell block that opens an account. Later ones are fragments."""
-    sessions = (block for block in SHELL_BLOCK.findall(read(ROOT / name)) if "-account " in block)
-    for line in COMMAND_LINE.findall(next(sessions, "")):
-        result = terminal(line)
-        assert result.status == 0, (name, line, result)
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_every_example_runs_and_prints_what_the_page_shows(name, request, capsys):
-    if any(re.search("LedgerClient|KUATIA_", each["code"]) for each in EXAMPLE.finditer(read(ROOT / name))):
-        request.getfixturevalue("kuatia_ledger")
-
+@pytest.fixture
+def runner(tmp_path, monkeypatch):
+    """An event loop, in an empty folder: some examples write files."""
+    monkeypatch.chdir(tmp_path)
     with asyncio.Runner() as runner:
-        assert run_python(name, runner, capsys) > 0
+        yield runner
+
+
+def test_no_python_block_is_out_of_the_tests_sight():
+    assert [page for page in PAGES if len(blocks_of(page, "python")) != read(page).count("```py")] == []
+
+
+def test_an_outline_hides_which_hash_it_is_but_not_whether_it_is_the_same_one():
+    one, other = "a" * 64, "b" * 64
+
+    assert in_outline(f"{one} {one} 10.50") == in_outline(f"{other} {other} 10.50")
+    assert in_outline(f"{one} {one} 10.50") != in_outline(f"{one} {other} 10.50")
+    assert in_outline(f"{one} 10.50") != in_outline(f"{one} 10.51")
+
+
+@pytest.mark.parametrize("page", SELF_CONTAINED)
+def test_a_page_that_needs_no_running_ledger(page, runner, capsys):
+    Reader(runner, capsys).run_python(page)
+
+
+def test_the_transaction_that_the_beancount_page_shows_is_in_its_journal(runner, capsys):
+    page = ROOT / "docs/beancount.md"
+    [shown] = blocks_of(page, "beancount")
+
+    journal = Reader(runner, capsys).run_python(page)
+
+    assert re.search(re.escape(shown.code).replace(re.escape("..."), '[^"]+'), journal), journal
+
+
+def test_the_commands_that_pages_show_in_json_have_other_ids_than_the_tutorials():
+    taken = set(re.findall(r'command.id[ ="]+([\w-]+)', read(TUTORIAL)))
+    shown = "".join(block.code for page in PAGES for block in blocks_of(page, "json"))
+    sent = set(re.findall(r'^{"type": "\w+", "command_id": "(.+?)"', shown, re.MULTILINE))
+
+    assert taken
+    assert sent
+    assert sent & taken == set()
 
 
 class Footprints:
@@ -85,7 +96,8 @@ class Footprints:
         assert events, f"{name} has not used the ledger"
         self._seq = events[-1].seq
         opened = {event.account for event in events if event.type == "account_created"}
-        touched = accounts_in(events) | {event.account for event in events} - {None}
+        deltas = [delta for event in events for delta in (*event.deltas, *event.held_deltas)]
+        touched = {each.account for each in (*events, *deltas)} - {None}
         assert touched <= opened, f"{name} uses the accounts of another page"
 
         records = await read_topic(self._settings, self._settings.topics.receipts)
@@ -117,17 +129,38 @@ async def readers_tools(settings):
             await asyncio.wait([view])
 
 
-def test_after_the_quick_start_the_pages_share_its_ledger_and_keep_to_their_own(kuatia_ledger, capsys):
-    terminal, tools = Terminal(kuatia_ledger), AsyncExitStack()
-    with asyncio.Runner() as runner:
-        client, ledger = runner.run(tools.enter_async_context(readers_tools(kuatia_ledger)))
-        try:
-            footprints = Footprints(kuatia_ledger, ledger)
-            for name in ["README.md", *SHARING_A_LEDGER]:
-                run_first_session(name, terminal)
-                run_python(name, runner, capsys, client=client)
-                runner.run(footprints.check(name))
+def test_after_the_tutorial_the_pages_share_its_ledger_and_keep_to_their_own(
+    kuatia_ledger, kuatia_api, runner, capsys
+):
+    reader, tools = Reader(runner, capsys, Terminal(kuatia_ledger), kuatia_api), AsyncExitStack()
+    client, ledger = runner.run(tools.enter_async_context(readers_tools(kuatia_ledger)))
+    try:
+        footprints = Footprints(kuatia_ledger, ledger)
+        for page in FOLLOWED_WHOLE:
+            reader.follow(page)
+            runner.run(footprints.check(name_of(page)))
+        for page in sorted({*USING_A_LEDGER, *WITH_A_SESSION}):
+            reader.run_first_session(page)
+            reader.run_python(page, client=client)
+            runner.run(footprints.check(name_of(page)))
+    finally:
+        runner.run(tools.aclose())
 
-            assert runner.run(ledger.balance("shops:corner", "USD")) == 1_050
-        finally:
-            runner.run(tools.aclose())
+
+@pytest.mark.long
+def test_the_tutorial_in_a_new_folder_with_no_setting(runner, capsys, monkeypatch):
+    terminal = Terminal(Settings())
+    for name in [name for name in terminal.environment if name.startswith("KUATIA_")]:
+        del terminal.environment[name]
+        monkeypatch.delenv(name, raising=False)
+    [start] = [block for block in blocks_of(TUTORIAL, "sh") if block.code == "kuatia-stream up\n"]
+
+    with terminal.process("up", stderr=None) as up:
+        welcome = "".join(takewhile(lambda line: "Ctrl-C" not in line, up.stdout))
+        [address] = re.findall(r"http://\S+", welcome)
+        assert welcome.replace(address, SHOWN_ADDRESS).startswith(start.output.removesuffix("...\n"))
+
+        Reader(runner, capsys, terminal, address).follow(TUTORIAL)
+
+        up.send_signal(signal.SIGINT)
+        assert up.wait(PATIENCE_S) == 0

@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from tests.docs.pages import PAGES, ROOT, prose_of, read
+from tests.docs.pages import CONTENTS, MANUAL, PAGES, ROOT, name_of, prose_of, read
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
 def anchors_of(page):
@@ -18,11 +18,28 @@ def resolves(page, link):
     return target.exists() and (not anchor or target.suffix != ".md" or anchor in anchors_of(target))
 
 
+def links_of(page):
+    """Pictures too, in Markdown or in HTML."""
+    return re.findall(r"""(?:\]\(|\b(?:src|srcset|href)=")(?!\w+:)([^)"\s]+)[)"]""", prose_of(page))
+
+
+def files_linked_from(*pages):
+    return {(page.parent / link.partition("#")[0]).resolve() for page in pages for link in links_of(page)}
+
+
 @each_page
 def test_every_relative_link_resolves(page):
-    links = re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose_of(page))
+    assert [link for link in links_of(page) if not resolves(page, link)] == []
 
-    assert [link for link in links if not resolves(page, link)] == []
+
+def test_the_contents_lead_to_every_page():
+    assert {page.resolve() for page in MANUAL if page != CONTENTS} - files_linked_from(CONTENTS) == set()
+
+
+def test_every_picture_is_shown_on_some_page():
+    assert {picture.resolve() for picture in (ROOT / "docs/images").iterdir()} - files_linked_from(
+        *PAGES
+    ) == set()
 
 
 def is_defined(path, test):
