@@ -172,12 +172,13 @@ def test_a_record_or_a_link_of_another_user_is_refused(folder, monkeypatch):
 
 @pytest.mark.long
 def test_this_suite_does_not_find_a_developers_ledger_in_the_checkout():
-    Path("test_it.py").write_text(
+    Path("tests").mkdir()
+    Path("tests/test_it.py").write_text(
         "from kuatia_stream import Settings\ndef test_it(): assert not Settings().api_url"
     )
-    command = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "test_it.py"]
+    command = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "tests"]
 
     with recording(HERE, LEDGER):
         assert "1 failed" in subprocess.run(command, capture_output=True, text=True).stdout
-        shutil.copy(Path(__file__).parents[2] / "conftest.py", ".")
+        shutil.copy(Path(__file__).parents[1] / "conftest.py", "tests")
         assert "1 passed" in subprocess.run(command, capture_output=True, text=True).stdout
