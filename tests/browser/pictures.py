@@ -11,7 +11,7 @@ IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
 def main():
     with running_servers() as servers, marketplace(servers) as address, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1200, "height": 720}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1200, "height": 726}, device_scale_factor=1.5)
         page.goto(f"{address}/accounts/shops:bluebird-books")
         page.screenshot(path=IMAGES / "console.png")
         page.get_by_role("table").get_by_role("link", name="order-").first.click()

@@ -10,7 +10,7 @@ balances = st.integers(-(2**130), 2**130) | st.integers(-3, 3)
 
 @given(balances, st.lists(st.tuples(st.integers(0, 10**13), balances), min_size=1, max_size=5))
 def test_any_balances_fit_between_a_few_levels_that_include_zero(opening, points):
-    chart = balance_chart(opening, sorted(points))
+    chart = balance_chart(opening, sorted(points), is_exact=True)
 
     assert 2 <= len(chart.levels) <= 6
     assert 0 in chart.levels

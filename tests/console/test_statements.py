@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from kuatia_core import Account, AccountPolicy, Asset, Commit, TransferBuilder
+from kuatia_stream.web.console.charts import SIDE
 from tests.console.pages import Visitor
 from tests.console.served import console, filled_database
 
@@ -82,16 +83,40 @@ def test_the_download_has_the_same_period(books, query):
     ]
 
 
-@pytest.mark.parametrize("query", PERIODS)
-def test_the_chart_runs_from_the_opening_balance_to_the_closing_one(books, query):
-    visitor, (statement, _) = books[0], books[1][query]
-
-    page = visitor.page(f"/accounts/ada?asset=USD{query}")
+def charted(page):
+    """The balances that the chart's line passes, and how much one unit of its height stands for."""
     bottom, *_, top = (100 * cents(level) for level in page.texts(".//ol[@class='levels']/li"))
     heights = re.findall(r"(?:M0 |V)(\d+)", page.main.find(".//path[@class='line']").get("d"))
+    unit = (top - bottom) / SIDE
+    return [top - int(height) * unit for height in heights], unit
 
-    for height, balance in [(heights[0], statement.opening), (heights[-1], statement.closing)]:
-        assert int(height) == pytest.approx(1000 * (top - balance) / (top - bottom), abs=1)
+
+@pytest.mark.parametrize("query", PERIODS)
+def test_the_chart_of_a_short_statement_has_every_balance(books, query):
+    visitor, (statement, lines) = books[0], books[1][query]
+
+    page = visitor.page(f"/accounts/ada?asset=USD{query}")
+
+    balances, unit = charted(page)
+    assert balances == pytest.approx([statement.opening, *(line.balance for line in lines)], abs=unit)
+    assert "sampled" not in page.text
+
+
+def test_the_chart_of_a_long_statement_is_sampled_and_says_so(books, monkeypatch):
+    visitor, (statement, lines) = books[0], books[1][""]
+    monkeypatch.setattr("kuatia_stream.web.console.statement._CHARTED_LINES_MAX", len(lines) - 1)
+
+    page = visitor.page("/accounts/ada")
+
+    balances, unit = charted(page)
+    by_middle = [
+        line for line in lines if line.effective_at <= (lines[0].effective_at + lines[-1].effective_at) / 2
+    ]
+    assert len(balances) < 50
+    assert [balances[0], balances[len(balances) // 2], balances[-1]] == pytest.approx(
+        [0, by_middle[-1].balance, statement.closing], abs=unit
+    )
+    assert "The balance is sampled" in page.text
 
 
 def test_the_pages_of_transfers_have_each_once_newest_first(books):

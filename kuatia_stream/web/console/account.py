@@ -44,7 +44,7 @@ async def account_page(
     if (shown := await _asset_to_show(ledger, asset, funds)) is not None:
         statement = await ledger.statement(found.id, shown, since=since, until=until)
         lines = await read_page(ledger, statement, None if before is None else (before, seq))
-        chart = await read_chart(ledger, statement, lines.lines)
+        chart = await read_chart(ledger, statement)
         named.update(other for line in lines.lines for other in line.counterparties[:1])
     return page(
         request,

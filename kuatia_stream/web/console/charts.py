@@ -21,6 +21,8 @@ class BalanceChart:
     rules: str
     line: str
     area: str
+    is_exact: bool
+    """If not, the balance may have risen and fallen unseen between two points."""
 
 
 class Bar(NamedTuple):
@@ -35,7 +37,7 @@ class Curve(NamedTuple):
     width: int
 
 
-def balance_chart(opening: Cent, points: Sequence[tuple[int, Cent]]) -> BalanceChart:
+def balance_chart(opening: Cent, points: Sequence[tuple[int, Cent]], is_exact: bool) -> BalanceChart:
     """A line that stays level until the next of the `points`, which are times and balances in order."""
     balances = [opening, *(balance for _, balance in points)]
     levels = _round_levels(min(0, *balances), max(0, *balances))
@@ -49,7 +51,7 @@ def balance_chart(opening: Cent, points: Sequence[tuple[int, Cent]]) -> BalanceC
 
     line = f"M0 {y(opening)}{''.join(f'H{x(time)}V{y(balance)}' for time, balance in points)}H{SIDE}"
     rules = "".join(f"M0 {y(level)}H{SIDE}" for level in levels)
-    return BalanceChart(levels, (start, (start + end) // 2, end), rules, line, f"{line}V{y(0)}H0Z")
+    return BalanceChart(levels, (start, (start + end) // 2, end), rules, line, f"{line}V{y(0)}H0Z", is_exact)
 
 
 def bars(counts: Sequence[int]) -> list[Bar]:

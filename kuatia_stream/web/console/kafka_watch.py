@@ -1,6 +1,7 @@
 """What Kafka says of the workers, read in the background so that no page waits for it."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -13,6 +14,8 @@ from kuatia_stream.worker.status import Status, read_status
 _TIMEOUT_S = 10
 _PAUSE_MIN_S = 2
 _PAUSE_MAX_S = 20
+
+log = logging.getLogger(__name__)
 
 
 class Sighting(NamedTuple):
@@ -69,3 +72,6 @@ async def _look(settings: Settings) -> Sighting:
         return Sighting(None, f"Kafka gave no answer in {_TIMEOUT_S} s", time.monotonic())
     except (LedgerError, OSError) as failure:
         return Sighting(None, str(failure), time.monotonic())
+    except Exception:  # or the last sighting would stand for ever
+        log.exception("cannot read the workers' status")
+        return Sighting(None, "the server's log has the cause", time.monotonic())

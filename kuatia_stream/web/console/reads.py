@@ -28,12 +28,14 @@ class Rejected(NamedTuple):
 
 
 class TreeSum(NamedTuple):
+    """A number of accounts, or else a sum of their balances. `depth` counts the segments below `child`."""
+
     child: str | None
     grandchild: str | None
+    accounts: int
+    depth: int
     asset: AssetId | None
     balance: Cent
-    accounts: int
-    is_branch: bool
 
 
 class ConsoleReads(Statements):
@@ -75,10 +77,7 @@ class ConsoleReads(Statements):
 
     async def tree(self, prefix: str, after: str | None, children: int, grandchildren: int) -> list[TreeSum]:
         rows = await self._rows(_SQL["tree"], prefix, after, children, grandchildren)
-        return [
-            TreeSum(child, grandchild, asset, int(balance or 0), accounts, is_branch)
-            for child, grandchild, asset, balance, accounts, is_branch in rows
-        ]
+        return [TreeSum._make([*row, int(balance)]) for *row, balance in rows]
 
     async def steps_before(
         self, holding: Holding, before: tuple[int, int], since: int, known_at: int, limit: int

@@ -62,39 +62,50 @@ SELECT name FROM kuatia.accounts WHERE name >= $1::text AND name < $1 || '~' ORD
 SELECT true FROM kuatia.accounts WHERE name > $1::text || ':' AND name < $1 || ';' ORDER BY name LIMIT 1;
 
 -- name: tree
--- Sums for all whose names begin with $1, for $3 of its children after $2, and for $4 children of each of those.
--- It is one statement so that they add up. An account without a name counts as `~:` and its id, padded to sort.
--- A row's `child` and `grandchild` are null where it sums over all of them, and '' for an account's own balance.
-WITH below AS (
-    SELECT id, substr(name, length($1::text) + 1) AS rest FROM kuatia.accounts WHERE name >= $1 AND name < $1 || '~'
-    UNION ALL
-    SELECT id, '' FROM kuatia.accounts WHERE name = rtrim($1, ':')
-    UNION ALL
-    SELECT id, substr('~:' || lpad(id::text, 20), length($1) + 1) FROM kuatia.accounts WHERE name IS NULL AND $1 IN ('', '~:')
-), holding AS MATERIALIZED (
+-- Counts and sums of the accounts whose names begin with $1, by their next two segments. Only $3 children after $2 are
+-- told apart, and $4 grandchildren of each: the others are null. A segment is '' where the name has ended.
+-- It is one statement so that the sums agree. An account without a name counts as `~:` and its id, padded to sort.
+WITH below AS MATERIALIZED (
+    SELECT id, rest, split_part(rest, ':', 1) COLLATE "C" AS child
+    FROM (
+        SELECT id, substr(name, length($1::text) + 1) FROM kuatia.accounts WHERE name >= $1 AND name < $1 || '~'
+        UNION ALL
+        SELECT id, '' FROM kuatia.accounts WHERE name = rtrim($1, ':')
+        UNION ALL
+        SELECT id, substr('~:' || lpad(id::text, 20), length($1) + 1) FROM kuatia.accounts WHERE name IS NULL AND $1 IN ('', '~:')
+    ) AS named (id, rest)
+), shown AS (
+    -- Grandchildren are taken from a child's first names, so that a large child is not sorted.
+    SELECT jsonb_object_agg(child, ARRAY(
+        SELECT DISTINCT grandchild COLLATE "C"
+        FROM (
+            SELECT '' FROM kuatia.accounts WHERE name = $1 || child
+            UNION ALL
+            (
+                SELECT split_part(substr(name, length($1) + 1), ':', 2) FROM kuatia.accounts
+                WHERE name > $1 || child || ':' AND name < $1 || child || ';'
+                ORDER BY name LIMIT 1000
+            )
+            UNION ALL
+            (SELECT lpad(id::text, 20) FROM kuatia.accounts WHERE name IS NULL AND child = '~' ORDER BY id LIMIT $4)
+        ) AS earliest (grandchild)
+        ORDER BY 1 LIMIT $4
+    )) AS tree
+    FROM (SELECT DISTINCT child FROM below WHERE $2::text IS NULL OR child > $2 ORDER BY child LIMIT $3) AS children
+), placed AS MATERIALIZED (
     SELECT
-        split_part(rest, ':', 1) COLLATE "C" AS child, split_part(rest, ':', 2) COLLATE "C" AS grandchild,
-        split_part(rest, ':', 3) <> '' AS is_deeper, b.asset, b.balance, b.is_first IS NOT FALSE AS is_first
+        id,
+        CASE WHEN (SELECT tree FROM shown) ? child THEN child END AS child,
+        CASE WHEN (SELECT tree FROM shown) -> child ? split_part(rest, ':', 2) THEN split_part(rest, ':', 2) END COLLATE "C" AS grandchild,
+        length(rest) - length(replace(rest, ':', '')) AS depth
     FROM below
-    LEFT JOIN LATERAL (
-        SELECT asset, balance, row_number() OVER (ORDER BY asset) = 1 AS is_first FROM kuatia.balances WHERE account = below.id
-    ) AS b ON true
-), children AS MATERIALIZED (
-    SELECT DISTINCT child FROM holding WHERE $2::text IS NULL OR child > $2 ORDER BY child LIMIT $3
-), grandchildren AS (
-    SELECT
-        child, grandchild, asset, sum(balance) AS balance, count(*) FILTER (WHERE is_first) AS accounts,
-        bool_or(is_deeper) AS is_branch, dense_rank() OVER (PARTITION BY child ORDER BY grandchild) AS place
-    FROM holding
-    WHERE child = ANY((SELECT array_agg(child) FROM children)::text[])
-    GROUP BY child, grandchild, asset
 )
-SELECT NULL AS child, NULL AS grandchild, asset, sum(balance)::text, count(*) FILTER (WHERE is_first), true FROM holding GROUP BY asset
+SELECT child, grandchild, count(*), max(depth), NULL, '0' FROM placed GROUP BY child, grandchild
 UNION ALL
-SELECT child, NULL, asset, sum(balance)::text, sum(accounts)::bigint, bool_or(grandchild <> '') FROM grandchildren GROUP BY child, asset
-UNION ALL
-SELECT child, grandchild, asset, balance::text, accounts, is_branch FROM grandchildren WHERE place <= $4
-ORDER BY child NULLS FIRST, grandchild NULLS FIRST, asset;
+SELECT child, grandchild, 0, 0, asset, sum(balance)::text
+FROM placed, LATERAL (SELECT asset, balance FROM kuatia.balances WHERE account = id OFFSET 0) AS b
+GROUP BY child, grandchild, asset
+ORDER BY child, grandchild;
 
 -- name: steps_before
 -- `kuatia.steps_of_holding` backwards: the last $7 of a balance's entries that come before the time $3 and the seq $4,

@@ -1,6 +1,7 @@
 """A page of a statement, newest first, and the chart of its period."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 from kuatia_core import AccountId, Cent, LedgerEvent
@@ -13,7 +14,8 @@ from kuatia_stream.web.console.reads import ConsoleReads
 from kuatia_stream.web.console.wording import gist
 from kuatia_stream.web.reading import store_of
 
-_SAMPLES = 60
+_CHARTED_LINES_MAX = 500
+_SAMPLES = 40
 
 
 class Line(NamedTuple):
@@ -48,21 +50,28 @@ async def read_page(ledger: Ledger, statement: Statement, before: tuple[int, int
     return StatementPage(lines, steps[ROWS_PER_PAGE - 1][:2] if len(steps) > ROWS_PER_PAGE else None)
 
 
-async def read_chart(ledger: Ledger, statement: Statement, shown: list[Line]) -> BalanceChart | None:
-    """The balance at even steps from the period's first line to its last, and after each of `shown`."""
+async def read_chart(ledger: Ledger, statement: Statement) -> BalanceChart | None:
+    """It has every line of a short statement. Of a long one it has the balance at even steps of time."""
     store, holding, known_at = store_of(ledger), (statement.account, statement.asset), statement.known_at
     after, until = span(statement.since, statement.until)
     query = StepQuery(
-        account=holding[0], asset=holding[1], after=after, until=until, known_at=known_at, limit=1
+        account=statement.account,
+        asset=statement.asset,
+        after=after,
+        until=until,
+        known_at=known_at,
+        limit=_CHARTED_LINES_MAX + 1,
     )
-    if not (firsts := await store.query_steps(query)):
+    if not (steps := await store.query_steps(query)):
         return None
-    [last] = await ConsoleReads(ledger).steps_before(
-        holding, (until - 1, known_at + 1), after[0], known_at, 1
-    )
-    start, length = firsts[0].effective_at, last.effective_at - firsts[0].effective_at
-    times = sorted({start + length * place // _SAMPLES for place in range(_SAMPLES + 1)})
-    balances = await store.get_balances_at([(holding, time) for time in times], known_at)
-    points = [(line.event.effective_at, line.balance) for line in reversed(shown)]
-    points += zip(times, balances, strict=True)
-    return balance_chart(statement.opening, sorted(points, key=lambda point: point[0]))
+    if is_exact := len(steps) <= _CHARTED_LINES_MAX:
+        times = [step.effective_at for step in steps]
+        balances = [*accumulate((step.amount for step in steps), initial=statement.opening)][1:]
+    else:
+        [last] = await ConsoleReads(ledger).steps_before(
+            holding, (until - 1, known_at + 1), after[0], known_at, 1
+        )
+        start, length = steps[0].effective_at, last.effective_at - steps[0].effective_at
+        times = sorted({start + length * place // (_SAMPLES - 1) for place in range(_SAMPLES)})
+        balances = await store.get_balances_at([(holding, time) for time in times], known_at)
+    return balance_chart(statement.opening, [*zip(times, balances, strict=True)], is_exact)

@@ -75,12 +75,14 @@ async def tree(request: Request, ledger: Reading, under: _Text = None, after: _T
 
 
 def _grown(root: Node, sums: Iterable[TreeSum]) -> Node:
-    for each in sums:
-        node = root
+    for each in sorted(sums, key=lambda each: each.asset or 0):
+        path = [root]
         for segment in (each.child, each.grandchild):
-            node = node if segment is None else node.child(segment)
-        node.is_branch |= each.is_branch
-        node.accounts += each.accounts
-        if each.asset is not None:
-            node.sums[each.asset] = each.balance
+            if segment is not None:
+                path.append(path[-1].child(segment))
+        for level, node in enumerate(path):
+            node.is_branch |= each.depth >= level
+            node.accounts += each.accounts
+            if each.asset is not None:
+                node.sums[each.asset] = node.sums.get(each.asset, 0) + each.balance
     return root
