@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from asyncpg import DataError
+
 from kuatia_stream.audit.accounts import check_account_versions
 from kuatia_stream.audit.books import check_books
 from kuatia_stream.audit.dates import check_dates
@@ -14,7 +16,7 @@ from kuatia_stream.audit.refunds import check_refunds
 from kuatia_stream.audit.report import AuditReport, Findings
 from kuatia_stream.audit.sagas import check_sagas
 from kuatia_stream.audit.snapshot import SQL_CHECKS, Snapshot
-from kuatia_stream.audit.tree import check_tree
+from kuatia_stream.audit.tree import Coverage, check_tree
 from kuatia_stream.proofs import Checkpoint
 from kuatia_stream.store.postgres import PostgresStore
 
@@ -40,7 +42,7 @@ async def audit(
     async with store.snapshot() as connection:
         snapshot = Snapshot(connection)
         await snapshot.row("plan_for_whole_tables")
-        covered = await check_tree(snapshot, findings, checkpoint=checkpoint, since=since)
+        covered = await _check_tree(snapshot, findings, checkpoint, since)
         on_progress(_TREE_SHARE)
         if covered.after_batch > 0:
             await snapshot.narrow(covered.after_seq, covered.after_batch)
@@ -53,6 +55,18 @@ async def audit(
         leaves=covered.leaves,
         unhashed_batches=covered.unhashed_batches,
     )
+
+
+async def _check_tree(
+    snapshot: Snapshot, findings: Findings, checkpoint: Checkpoint | None, since: Checkpoint | None
+) -> Coverage:
+    await snapshot.row("before_the_tree")
+    try:
+        return await check_tree(snapshot, findings, checkpoint=checkpoint, since=since)
+    except DataError as damage:
+        findings.add("tree_damaged", f"the tree could not be checked, since a value cannot be read: {damage}")
+        await snapshot.row("back_to_before_the_tree")
+        return Coverage(0, 0, 0, 0)
 
 
 async def _check_rows(

@@ -55,11 +55,12 @@ WHERE NOT EXISTS (SELECT FROM audited_transfers AS t WHERE t.number = p.number &
 GROUP BY p.number & ~65535
 UNION ALL
 SELECT 'reservation_stray', format(
-    'reservation %s belongs to no pending saga, but holds %s postings of account %s', p.reservation, count(*), p.owner
+    'reservation %s holds %s postings of account %s, which no pending saga lists', p.reservation, count(*), p.owner
 )
 FROM audited_postings AS p
-WHERE p.reservation IS NOT NULL
-    AND NOT EXISTS (SELECT FROM kuatia.pending_sagas AS s WHERE s.reservation = p.reservation AND NOT p.spent)
+LEFT JOIN (SELECT reservation FROM kuatia.pending_sagas WHERE postings IS NULL) AS of_primitives USING (reservation)
+LEFT JOIN (SELECT DISTINCT reservation, unnest(postings) AS number FROM kuatia.pending_sagas) AS listed USING (reservation, number)
+WHERE p.reservation IS NOT NULL AND (p.spent OR of_primitives.reservation IS NULL AND listed.number IS NULL)
 GROUP BY p.reservation, p.owner;
 
 -- name: balances

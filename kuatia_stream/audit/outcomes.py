@@ -3,9 +3,10 @@
 import json
 from typing import Any
 
-from kuatia_core import Asset, ClosePeriod, CreateAsset, DescribeAsset, Rejection
+from kuatia_core import Asset, ClosePeriod, CreateAsset, DescribeAsset
 from kuatia_core.planning.keys import reversal_key
 from kuatia_core.planning.requests import Action
+from kuatia_core.planning.writes import StoredOutcome
 from kuatia_stream.audit.deltas import UNREADABLE, sums_of
 from kuatia_stream.audit.fingerprints import Fingerprints
 from kuatia_stream.audit.report import Findings
@@ -15,10 +16,17 @@ from kuatia_stream.audit.snapshot import Snapshot
 async def check_rejections(snapshot: Snapshot, findings: Findings) -> None:
     """Each stored rejection can still be turned into a receipt."""
     async for key, error in snapshot.rows("rejections"):
-        try:
-            str(Rejection.from_json(json.loads(error)))
-        except (*UNREADABLE, AttributeError):
+        if not _is_rejection(key, error):
             findings.add("outcome_damaged", f"the outcome of {key!r} holds an error that is no rejection")
+
+
+def _is_rejection(key: str, error: str) -> bool:
+    """As the ledger reads it, which lets a saga's step of schema 1 fail in a user's own words."""
+    try:
+        rejection = StoredOutcome(key, b"", error=json.loads(error)).answer(key, duplicate=True).error
+        return rejection is not None and isinstance(rejection.to_json()["message"], str)
+    except (*UNREADABLE, AttributeError):
+        return False
 
 
 async def check_reversals(snapshot: Snapshot, findings: Findings) -> None:

@@ -18,6 +18,12 @@ FROM (
     VALUES ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('kuatia.after_seq', $1), ('kuatia.after_batch', $2)
 ) AS setting (name, value);
 
+-- name: before_the_tree
+SAVEPOINT before_the_tree;
+
+-- name: back_to_before_the_tree
+ROLLBACK TO SAVEPOINT before_the_tree;
+
 -- name: is_amid_imports
 -- An imported batch need not hold a command's outcome together with its event.
 SELECT EXISTS (SELECT FROM kuatia.batches WHERE number = $1::bigint + 1 AND is_imported);

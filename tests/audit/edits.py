@@ -69,16 +69,11 @@ class Column(NamedTuple):
     is_nullable: bool
     is_in_a_key: bool
 
-    def changes(self):
-        """Expressions for a new value. A type that is not known here fails the test."""
+    def values(self):
+        """Expressions: a value for a null, and then changes. A type that is not known here fails the test."""
         filler, *changes = _CHANGES[self.base_type]
-        own = f'"{self.name}"'
-        changed = [
-            f"CASE WHEN {own} IS NULL THEN ({filler})::{self.type}"
-            f" ELSE ({change.replace('@', own)})::{self.type} END"
-            for change in (*_CHOICES.get(self.name, ()), *changes)
-        ]
-        return changed + ["NULL"] * self.is_nullable
+        templates = filler, *_CHOICES.get(self.name, ()), *changes
+        return [f"({each})::{self.type}".replace("@", f'"{self.name}"') for each in templates]
 
 
 async def read_tables(connection):
@@ -106,12 +101,12 @@ async def rows_of_each_kind(connection, table, columns):
 
 
 def updates(column, rows, condition):
-    """Those of a value come before those of a null."""
-    own = f'"{column.name}"'
+    """Every change of a value, and then a value in the place of a null."""
+    own, (filler, *changes) = f'"{column.name}"', column.values()
     return [
         f"UPDATE {column.table} SET {own} = {value} WHERE ctid = '{row}' AND {own} IS {state} AND {condition}"
-        f" AND {own}::text IS DISTINCT FROM ({value})::text"
-        for state, values in (("NOT NULL", column.changes()), ("NULL", column.changes()[:1]))
+        f" AND {own}::text IS DISTINCT FROM {value}::text"
+        for state, values in (("NOT NULL", changes + ["NULL"] * column.is_nullable), ("NULL", [filler]))
         for value in values
         for row in rows
     ]
@@ -122,18 +117,16 @@ def deletions(table, rows):
 
 
 def additions(table, columns, rows):
-    """A copy of a row, with other values in its keys."""
+    """Copies of rows, with keys next to the originals' or far from them."""
     return [
-        f"INSERT INTO {table} SELECT"
-        f" {', '.join(_in_a_copy(column, way) for column in columns)} FROM {table} WHERE ctid = '{row}'"
-        for way in (0, 2)
+        f"INSERT INTO {table} SELECT {', '.join(_in_a_copy(column, is_far) for column in columns)}"
+        f" FROM {table} WHERE ctid = '{row}'"
+        for is_far in (False, True)
         for row in rows
     ]
 
 
-def _in_a_copy(column, way):
-    own = f'"{column.name}"'
+def _in_a_copy(column, is_far):
     if not column.is_in_a_key:
-        return own
-    changes = column.changes()[: len(column.changes()) - column.is_nullable]
-    return f"CASE WHEN {own} IS NOT NULL THEN {changes[way if column.base_type.startswith('int') else 0]} END"
+        return f'"{column.name}"'
+    return column.values()[3 if is_far and column.base_type.startswith("int") else 1]

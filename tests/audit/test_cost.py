@@ -61,6 +61,8 @@ class Metered:
             yield row
 
     async def _meter(self, query, arguments):
+        if query.startswith("SAVEPOINT"):
+            return
         explained = await self._connection.fetchval(
             f"EXPLAIN (ANALYZE, TIMING false, FORMAT json) {query}", *arguments
         )
@@ -120,7 +122,8 @@ async def measure(url, rounds, statistics):
             await ledger.execute(
                 [command for n in range(first, first + 10) for command in round_on_the_same_things(n)]
             )
-        await run(ledger, *(ClosePeriod(f"closing-{n}", n + 1) for n in range(rounds)), Void("void", "hold"))
+        await run(ledger, *(ClosePeriod(f"closing-{n}", n + 1) for n in range(rounds)))
+        await run(ledger, Void("void", "hold"))
         checkpoint = await sign(store)
         mistake = await run(
             ledger,
@@ -161,7 +164,8 @@ def test_ten_times_the_history_of_the_same_things_is_about_ten_times_the_work(wo
 
 def test_the_work_since_a_checkpoint_does_not_grow_with_what_came_before(work):
     (whole, few), (_, many) = work[FEW], work[MANY]
-    grown = {query: (few[query], rows) for query, rows in many.items() if rows > 1.2 * few[query]}
+    # The tree has a level more, and its tiles are filled differently. A row for each old round would show.
+    grown = {query: (few[query], rows) for query, rows in many.items() if rows > few[query] + 100}
 
     assert few.total() < whole.total()
     assert grown.keys() <= READING_EVERY_CLOSING, grown

@@ -32,3 +32,13 @@ def test_without_damage_there_is_no_fault(rich, audit_after):
 @pytest.mark.parametrize(("damage", "kind"), DAMAGE.values(), ids=DAMAGE)
 def test_damage_is_named(audit_after, damage, kind):
     assert kind in audit_after(damage).fault_counts
+
+
+def test_a_value_that_postgres_refuses_to_read_is_a_fault_and_the_other_checks_still_run(audit_after):
+    report = audit_after(
+        r"""UPDATE batches SET settings = '"\u0000"' WHERE settings IS NOT NULL;"""
+        "UPDATE balances SET balance = balance + 1"
+    )
+
+    assert report.fault_counts.keys() & {"tree_damaged", "settings_mismatch"}
+    assert "balance_mismatch" in report.fault_counts

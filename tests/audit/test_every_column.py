@@ -59,6 +59,10 @@ MEANINGLESS_IN = {
         "it only leads to the batch's outcomes, books and holds, and this batch has none",
         "outcomes = 0 AND tag NOT IN (SELECT batch FROM books UNION SELECT batch FROM hold_states)",
     ),
+    ("postings", "reservation"): (
+        "a batch in flight that has lost an input is planned again",
+        "reservation IS NOT NULL",
+    ),
 }
 
 BOOKKEEPING = """
@@ -90,10 +94,10 @@ async def fill(url, money_bits):
     await connection.close()
 
 
-@pytest.fixture(scope="module", params=[64, pytest.param(128, marks=pytest.mark.long)], ids="{}-bit".format)
+@pytest.fixture(scope="module")
 def sound_ledger_url(kuatia_servers, request):
     with scratch_database(kuatia_servers.database_url) as url:
-        asyncio.run(fill(url, request.param))
+        asyncio.run(fill(url, getattr(request, "param", 64)))
         yield url
 
 
@@ -113,7 +117,7 @@ async def all_edits(connection):
 
 
 async def verdicts(connection, statements):
-    """Each edit that the database lets through, and whether the audit then finds a fault."""
+    """For each edit that the database lets through: `None` if the audit finds a fault, else what it did."""
     for statement in statements:
         async with rolled_back(connection):
             try:
@@ -122,14 +126,13 @@ async def verdicts(connection, statements):
             except (asyncpg.IntegrityConstraintViolationError, asyncpg.DataError):
                 continue
             try:
-                is_caught = bool((await audit_on(connection)).faults)
-            except Exception as crash:
-                crash.add_note(f"after {statement}")
-                raise
-        yield statement, is_caught
+                failure = None if (await audit_on(connection)).faults else f"unseen: {statement}"
+            except Exception as crash:  # noqa: BLE001 - so that one run lists them all
+                failure = f"{crash!r} after: {statement}"
+        yield failure
 
 
-async def sweep(connection, edits_each):
+async def sweep(connection, edits_each=None, is_wanted=lambda place: True):
     """What is wrong, in words."""
     async with rolled_back(connection):
         assert (await audit_on(connection)).faults == ()
@@ -142,15 +145,17 @@ async def sweep(connection, edits_each):
     planned = await all_edits(connection)
     wrong = [f"{place} is exempt, but does not exist" for place in exempt - planned.keys()]
     for place, statements in planned.items():
-        made, unseen = 0, []
-        async for statement, is_caught in verdicts(connection, statements):
+        if not is_wanted(place):
+            continue
+        made, failures = 0, []
+        async for failure in verdicts(connection, statements):
             made += 1
-            unseen += [] if is_caught else [statement]
-            if unseen if place in exempt else made == edits_each:
+            failures += [failure] if failure else []
+            if edits_each and made >= edits_each and (failures or place not in exempt):
                 break
-        if place not in exempt:
-            wrong += [f"unseen: {statement}" for statement in unseen]
-        elif not unseen:
+        excused = [each for each in failures if place in exempt and each.startswith("unseen")]
+        wrong += [each for each in failures if each not in excused]
+        if place in exempt and not excused:
             wrong.append(f"{place} is exempt, but needs no exemption")
         is_of_the_only_row = (place[0], "only_row") in planned and place[1] in ("only_row", ADDED)
         if not made and not is_of_the_only_row:  # which the database itself guards
@@ -158,10 +163,27 @@ async def sweep(connection, edits_each):
     return wrong
 
 
-@pytest.mark.parametrize(
-    "edits_each", [pytest.param(1, id="one"), pytest.param(None, id="all", marks=pytest.mark.long)]
-)
-def test_an_edit_of_any_column_and_a_deleted_or_added_row_in_any_table_are_caught(forger, edits_each):
-    wrong = forger.run(sweep(forger.connection, edits_each))
+def test_an_edit_of_any_column_and_a_deleted_or_added_row_in_any_table_are_caught(forger):
+    wrong = forger.run(sweep(forger.connection, edits_each=1))
 
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.long
+@pytest.mark.timeout(1200)
+def test_so_are_many_edits_on_rows_of_each_kind_and_none_crashes_the_audit(forger):
+    wrong = forger.run(sweep(forger.connection))
+
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sound_ledger_url", [128], indirect=True)
+def test_so_are_edits_of_money_in_a_128_bit_ledger(forger):
+    tables = forger.run(edits.read_tables(forger.connection))
+    money = {column[:2] for table in tables.values() for column in table if column.type == "kuatia.cent"}
+
+    wrong = forger.run(sweep(forger.connection, is_wanted=money.__contains__))
+
+    assert len(money) > 5
     assert not wrong, "\n".join(wrong)
