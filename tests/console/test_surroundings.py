@@ -5,8 +5,10 @@ import socket
 
 import pytest
 
+from kuatia_stream import PostgresStore
 from kuatia_stream.web.server import serving
-from kuatia_stream.worker import run_worker
+from kuatia_stream.worker import StuckCommand, run_worker
+from tests.console.awkward import markup
 from tests.console.pages import Visitor
 from tests.console.served import console, filled_database
 from tests.deployment import Deployment, pay, wait_until, with_changes
@@ -70,6 +72,8 @@ async def test_the_overview_follows_the_lag_and_the_workers(kuatia_settings, tmp
     deployment, stop = Deployment(kuatia_settings, tmp_path), asyncio.Event()
     await deployment.initialise()
     await deployment.send([pay(f"early-{number}", 1, 2, 5) for number in range(3)])
+    async with await PostgresStore.connect(kuatia_settings.require_database_url()) as store:
+        await store.report_stuck(StuckCommand(markup("stuck"), markup("cause")))
 
     async with serving(with_changes(kuatia_settings, http_port=0)) as address, asyncio.TaskGroup() as tasks:
         with Visitor(address) as visitor:
@@ -78,6 +82,7 @@ async def test_the_overview_follows_the_lag_and_the_workers(kuatia_settings, tmp
             working = await overview_once_it_has(visitor, "Lag0 commands waiting")
         stop.set()
 
+    assert f"{markup('stuck')} is stuck, and others wait behind it: {markup('cause')}" in idle.text
     assert idle.facts()["Lag"] == "3 commands waiting"
     assert working.facts()["Workers"] == "1 on 2 partitions"
     assert working.facts()["Rejections"] == "3 commands, last hour"
