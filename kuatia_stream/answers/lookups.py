@@ -18,7 +18,6 @@ from kuatia_core import (
     Funds,
     Hold,
     LedgerEvent,
-    NotFound,
     Outcome,
     Posting,
     PostingStatus,
@@ -33,7 +32,7 @@ from kuatia_stream.ledger.paging import InvalidQuery, Page, Paging, is_cursor_of
 from kuatia_stream.ledger.search import Search, search_transfers
 from kuatia_stream.ledger.statements import StatementLine, page_of_lines
 from kuatia_stream.store.protocols import NO_LIMIT
-from kuatia_stream.store.records import HistoryEntry, TransferRecord
+from kuatia_stream.store.records import HistoryEntry, NoOutcome, TransferRecord
 from kuatia_topics import encode_event
 
 if TYPE_CHECKING:
@@ -42,10 +41,6 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 
 PREFIX_PATTERN = f"[A-Za-z0-9_.@+:-]{{0,{ACCOUNT_NAME_LENGTH_MAX}}}"
-
-
-class NoOutcome(NotFound):
-    code = "command_not_found"
 
 
 @dataclass(frozen=True, slots=True)
@@ -211,9 +206,7 @@ async def transfers(
 
 async def outcome(ledger: Ledger, command_id: str) -> Answer[Outcome]:
     if (found := await ledger.get_outcome(command_id)) is None:
-        raise NoOutcome(
-            f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
-        )
+        raise NoOutcome(command_id)
     return Answer(found, {}, json_forms.receipt(found))
 
 

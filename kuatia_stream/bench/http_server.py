@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pydantic import SecretStr
 
-from kuatia_stream.bench.rig import PATIENCE_S, Rig, _environment
+from kuatia_stream.bench.rig import PATIENCE_S, Rig, environment_of
 from kuatia_stream.local.ports import LOOPBACK, claimed_port
 from kuatia_stream.local.process import Launch, WatchedProcess
 
@@ -36,7 +36,7 @@ async def http_server(rig: Rig, command: Sequence[str] = SERVE) -> AsyncIterator
     token = secrets.token_hex(16)
     with claimed_port() as port, tempfile.TemporaryDirectory(prefix="kuatia-bench-") as folder:
         changes = {"http_host": LOOPBACK, "http_port": port, "api_token": SecretStr(token)}
-        log, environment = Path(folder, "server.log"), _environment(rig.settings.model_copy(update=changes))
+        log, environment = Path(folder, "server.log"), environment_of(rig.settings.model_copy(update=changes))
         process = WatchedProcess(Launch("The HTTP server", command, log, env=environment))
         server = HttpServer(process.pid, port, f"Bearer {token}")
         try:

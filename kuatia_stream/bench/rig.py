@@ -16,6 +16,7 @@ from pydantic import SecretStr
 from kuatia_core import Command, InvariantBroken, LedgerError, Outcome
 from kuatia_stream.audit import audit
 from kuatia_stream.bench.scratch import scratch_settings
+from kuatia_stream.bench.timed_audit import TimedAudit, timed_audit
 from kuatia_stream.bench.workloads import Sent, draw, openings
 from kuatia_stream.kafka.relay_position import read_position
 from kuatia_stream.ledger import Ledger
@@ -48,6 +49,7 @@ class Rig:
         self._accounts = accounts
         self._logs = logs
         self._metrics_ports: list[int] = []
+        self._audited_seq: int | None = None
         self._key_file = logs / "signing.key"
         SigningKey.generate("benchmark").save(self._key_file)
 
@@ -62,7 +64,9 @@ class Rig:
                     rig = cls(settings, store, accounts, Path(logs))
                     await rig.prepare(openings(accounts))
                     yield rig
-                if faults := (await audit(store)).faults:
+                if rig._audited_seq != await store.last_event_seq() and (
+                    faults := (await audit(store)).faults
+                ):
                     raise InvariantBroken(f"the benchmark's ledger failed its audit: {faults[0].message}")
 
     async def prepare(self, commands: Iterable[Command]) -> list[Outcome]:
@@ -70,6 +74,10 @@ class Rig:
         outcomes = await self.ledger.execute(commands)
         check_outcomes(outcomes)
         return outcomes
+
+    async def timed_audit(self) -> TimedAudit:
+        self._audited_seq = await self.store.last_event_seq()
+        return await timed_audit(self.settings.require_database_url())
 
     async def draw(self, workload: str, count: int) -> Sequence[Sent]:
         """A workload's commands for this ledger. What they build on is committed now."""
@@ -96,7 +104,7 @@ class Rig:
             stack.push_async_callback(self._stop_workers)
             for number in range(workers):
                 http = {"http_host": LOOPBACK, "http_port": self._metrics_ports[number]} if metrics else {}
-                environment = _environment(self.settings.model_copy(update=changes | http))
+                environment = environment_of(self.settings.model_copy(update=changes | http))
                 launch = Launch("A worker", _WORKER, self._logs / f"{number}.log", env=environment)
                 self.workers.append(WatchedProcess(launch))
             if wait:
@@ -162,7 +170,7 @@ def check_outcomes(outcomes: Iterable[Outcome]) -> None:
 _WORKER = (sys.executable, "-m", "kuatia_stream", "worker")
 
 
-def _environment(settings: Settings) -> dict[str, str]:
+def environment_of(settings: Settings) -> dict[str, str]:
     """Empty means unset, which also hides a value that this process inherited."""
     values = {
         name: value.get_secret_value() if isinstance(value, SecretStr) else value for name, value in settings

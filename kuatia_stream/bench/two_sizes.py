@@ -89,6 +89,7 @@ async def _commit_through_workers(rig: Rig, count: int, customers: range, worker
             await rig.wait_until(progressed)
             seq = await rig.store.last_event_seq()
         await rig.wait_for_relay()
+        await rig.wait_for_checkpoint()
 
 
 def _any_payment(customers: range, now: int) -> Commit:

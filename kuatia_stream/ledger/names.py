@@ -33,5 +33,7 @@ def accounts_in(events: Iterable[LedgerEvent]) -> set[AccountId]:
         for delta in event.deltas:
             accounts.add(delta[0])
         if event.hold is not None:
-            accounts.update([delta.account for delta in event.held_deltas], [event.account or 0])
+            accounts.update([delta.account for delta in event.held_deltas])
+            if event.account is not None:
+                accounts.add(event.account)
     return accounts

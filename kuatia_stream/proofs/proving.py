@@ -7,12 +7,15 @@ from kuatia_stream.proofs.checkpoints import Checkpoint
 from kuatia_stream.proofs.proof import ConsistencyProof, Proof
 from kuatia_stream.proofs.tree import Tree
 from kuatia_stream.store.postgres import PostgresStore
+from kuatia_stream.store.records import NoOutcome
 
 _RUN_THE_AUDIT = "run `kuatia-stream audit`"
 
 
 class NotSignedYet(NotFound):
     """No checkpoint covers this yet. One will within seconds, if a worker with a signing key is running."""
+
+    code = "not_signed_yet"
 
 
 async def latest_checkpoint(store: PostgresStore) -> Checkpoint:
@@ -33,9 +36,7 @@ async def prove(store: PostgresStore, command_id: str) -> Proof:
     check_name("command_id", command_id)
     tree = Tree(store)
     if not (place := await tree.find_command(command_id)):
-        raise NotFound(
-            f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
-        )
+        raise NoOutcome(command_id)
     checkpoint = await latest_checkpoint(store)
     if place.batch is not None and (place.among is None or place.among.stop > checkpoint.size):
         raise NotSignedYet(

@@ -14,6 +14,7 @@ from kuatia_core import (
     EnvelopeId,
     InvariantBroken,
     LedgerError,
+    NotFound,
     PostingId,
     PostingStatus,
     ReservationId,
@@ -27,6 +28,15 @@ Fence: TypeAlias = Mapping[int, int]
 
 class WiringError(LedgerError):
     """The code, the database and the topics do not belong together. Trying again will not help."""
+
+
+class NoOutcome(NotFound):
+    code = "command_not_found"
+
+    def __init__(self, command_id: str) -> None:
+        super().__init__(
+            f"command {command_id!r} has no outcome: it is on its way, was invalid, or was never sent"
+        )
 
 
 class ValueRefused(InvariantBroken):

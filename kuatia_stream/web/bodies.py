@@ -283,3 +283,23 @@ class AssetPage(Paged):
 
 class BookPage(Paged):
     items: list[Book]
+
+
+SignedNote = Annotated[str, Field(description="The text of a signed checkpoint.")]
+
+
+class Proof(TypedDict):
+    """That a leaf is in the tree which a checkpoint signs."""
+
+    checkpoint: SignedNote
+    index: Annotated[int, Field(description="The leaf's place, from 0.")]
+    leaf: Annotated[str, Field(description="In base64.")]
+    path: Annotated[list[str], Field(description="Hashes in base64, from the leaf up.")]
+
+
+class ConsistencyProof(TypedDict):
+    """That the tree which a checkpoint signs begins with an older tree."""
+
+    checkpoint: SignedNote
+    old_size: int
+    path: Annotated[list[str], Field(description="Hashes in base64, as RFC 9162 orders them.")]

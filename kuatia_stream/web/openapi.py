@@ -60,7 +60,7 @@ def _failures_of(path: str) -> list[str]:
     applies = {
         "400": True,
         "401": not is_open(path),
-        "404": "{" in path or path == "/v1/transfers",
+        "404": "{" in path or path in ("/v1/transfers", "/v1/checkpoint"),
         "503": path.startswith("/v1/") or path == "/readyz",
     }
     return [status for status in applies if applies[status]]

@@ -102,6 +102,11 @@ KnownAt = Annotated[
     int | None, Query(description="Leave out what was recorded after the event with this `seq`."), *_SEQ
 ]
 Since = Annotated[int, Query(description="Start after the event with this `seq`."), *_SEQ]
+OldSize = Annotated[
+    int,
+    Path(description="The older checkpoint's size, which is its second line.", openapi_examples=examples(1)),
+    *_SEQ,
+]
 Limit = Annotated[
     int,
     Query(description="The most rows on a page. It may hold fewer although more follow."),

@@ -23,11 +23,11 @@ from kuatia_core import (
     PostingNotFound,
     TransferNotFound,
 )
-from kuatia_stream.answers.lookups import NoOutcome
 from kuatia_stream.answers.references import Unreadable
 from kuatia_stream.ledger.paging import InvalidQuery
+from kuatia_stream.proofs import NotSignedYet
 from kuatia_stream.store import WiringError
-from kuatia_stream.store.records import ValueRefused
+from kuatia_stream.store.records import NoOutcome, ValueRefused
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_S = 1
@@ -38,6 +38,7 @@ _MISSING = (
     BookNotFound,
     HoldNotFound,
     NoOutcome,
+    NotSignedYet,
     PostingNotFound,
     TransferNotFound,
 )

@@ -53,6 +53,7 @@ async def test_latency_and_growth_are_reported_and_nothing_is_left(kuatia_settin
     assert lines["large-account"][0].startswith("200 live postings")
     assert lines["backlog"][1].startswith("1,000 commands")
     assert "commands a second" in lines["pairs, grown ledger"][0]
+    assert lines["audit, grown ledger"][0].startswith("1,305 transfers")
     assert await leftovers(kuatia_settings) <= before
 
 

@@ -31,7 +31,7 @@ def pages_whose(language, pattern):
 # An example that is itself a test gets a ledger of its own, in tests/local/test_pytest_plugin.py.
 USING_A_LEDGER = pages_whose("python", r"(?s)\A(?!.*def test_).*(LedgerClient\(|Settings\(|KUATIA_)")
 STARTING_SERVERS = pages_whose("python", r"LocalStack\(")
-WITH_A_SESSION = [ROOT / "docs/command-line.md", ROOT / "docs/names.md"]
+WITH_A_SESSION = [ROOT / f"docs/{name}.md" for name in ("command-files", "command-line", "names")]
 SELF_CONTAINED = [
     pytest.param(page, id=name_of(page), marks=[pytest.mark.long] if page in STARTING_SERVERS else [])
     for page in pages_whose("python", "")

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from kuatia_core import Commit, Movement, PlaceHold, RunSaga, Transfer, UserData
 from kuatia_core.transfers import deposit_movements
 from kuatia_stream import Account, AccountPolicy, Asset, Book, BookPolicy, Ledger, PostgresStore
+from tests.proofs.signed import sign
 
 ADA, SHOP, BANK = "customers:ada", "shops:corner", "bank"
 AWKWARD_IDS = [
@@ -65,4 +66,5 @@ async def tell(url):
         await ledger.execute([Commit("too-much", payment(SHOP, ADA, 10**9))])
         await ledger.execute([PlaceHold(each, payment(ADA, -5, 1)) for each in AWKWARD_IDS])
         await ledger.close_period(november(2))
+        await sign(store)
     return paid.transfer_id.hex()

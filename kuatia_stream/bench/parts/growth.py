@@ -1,4 +1,4 @@
-"""Whether the ledger slows as it grows, and whether a worker swells as it drains a backlog."""
+"""Whether the ledger and its audit slow as it grows, and whether a worker swells as it drains a backlog."""
 
 import asyncio
 import time
@@ -38,9 +38,11 @@ async def measure(trial: Trial) -> AsyncIterator[Result]:
     async with trial.rig() as rig:
         results = [
             Result("pairs, new ledger", workers, await throughput(trial, rig, "pairs", workers)),
+            Result("audit, new ledger", None, await rig.timed_audit()),
             Result("pairs, small ledger", workers, await throughput(trial, rig, "pairs", workers)),
             Result("backlog", 1, await _backlog(rig, _BACKLOG_FACTOR * trial.commands)),
             Result("pairs, grown ledger", workers, await throughput(trial, rig, "pairs", workers)),
+            Result("audit, grown ledger", None, await rig.timed_audit()),
         ]
     for result in results:
         yield result
