@@ -28,14 +28,13 @@ class Span(NamedTuple):
 def read_span(label: str, text: str, timezone: str | None, dashes: str = "--") -> Span:
     """`label` names the argument in a refusal."""
     zone = read_zone(timezone, dashes)
+    if not (_DATE.fullmatch(text) or _TIME.fullmatch(text)):
+        raise Unreadable(
+            f"{label} takes a date such as 2026-11-30, or a time such as 2026-11-30T17:00:00Z; not {text!r}"
+        )
     try:
         if _DATE.fullmatch(text):
             return _whole_day(date.fromisoformat(text), zone)
-        if not _TIME.fullmatch(text):
-            raise Unreadable(
-                f"{label} takes a date such as 2026-11-30, or a time such as 2026-11-30T17:00:00Z;"
-                f" not {text!r}"
-            )
         moment = datetime.fromisoformat(text.upper())
     except ValueError as fault:
         raise Unreadable(f"{label} {text} is no real time: {fault}") from None

@@ -36,3 +36,8 @@ def test_the_ends_of_the_calendar_can_be_named():
 
     assert (to_rfc_3339(since), until) == ("0001-01-01T00:00:00.000Z", None)
     assert read_span("--at", "9999-12-31", None).last == LATEST
+
+
+def test_what_is_no_time_at_all_is_refused_in_one_sentence():
+    with pytest.raises(ValueError, match=r"^--from takes a date such as .*; not 'yesterday'$"):
+        read_span("--from", "yesterday", None)

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from kuatia_stream.answers.labels import Labels
 from kuatia_stream.web.console.books import book_name
 from kuatia_stream.web.console.parameters import LAST, ROWS_PER_PAGE, Place
+from kuatia_stream.web.console.proofs import has_checkpoints
 from kuatia_stream.web.console.reads import ConsoleReads
 from kuatia_stream.web.console.rendering import page
 from kuatia_stream.web.console.wording import leading_parties
@@ -33,6 +34,7 @@ async def command(request: Request, ledger: Reading, command_id: _Id) -> Respons
         outcome=outcome,
         error=outcome.error and outcome.error.to_json(),
         transfers=transfers,
+        has_checkpoints=await has_checkpoints(ledger),
         is_hold=bool(await ConsoleReads(ledger).events_of_hold(command_id, 1)),
         labels=await Labels.read(ledger, [*leading_parties(transfers), *opened]),
     )

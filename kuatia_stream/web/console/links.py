@@ -38,6 +38,10 @@ def command(command_id: str) -> str:
     return to("/commands", id=command_id)
 
 
+def proof(command_id: str) -> str:
+    return to("/proofs", id=command_id)
+
+
 def hold(hold_id: str) -> str:
     return to("/holds", id=hold_id)
 

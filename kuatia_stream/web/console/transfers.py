@@ -12,6 +12,7 @@ from kuatia_stream.web.console import charts
 from kuatia_stream.web.console.books import book_name
 from kuatia_stream.web.console.links import POSTINGS_PER_PAGE
 from kuatia_stream.web.console.parameters import LAST, ROWS_PER_PAGE, Place
+from kuatia_stream.web.console.proofs import has_checkpoints
 from kuatia_stream.web.console.reads import ConsoleReads
 from kuatia_stream.web.console.rendering import page
 from kuatia_stream.web.console.wording import leading_parties
@@ -65,6 +66,7 @@ async def transfer(
         id=record.transfer_id,
         event=details.event,
         details=details,
+        has_checkpoints=await has_checkpoints(ledger),
         spent=inputs,
         made=outputs,
         curves=charts.curves(*([posting.value for posting in side.postings] for side in (inputs, outputs))),
