@@ -18,6 +18,13 @@ _CHECKS = _load("checks.sql", "payments.sql", "registers.sql", "outcomes.sql")
 _QUERIES = _load("reads.sql", "dates.sql") | _CHECKS
 _WHOLE_SCOPE = _load("scope.sql")
 _NARROW_SCOPE = _WHOLE_SCOPE | _load("scope_since.sql")
+_WHOLE_FORM = "audited_{name} AS NOT MATERIALIZED ({body})"
+# The planner takes the new part for a third of the ledger, and would split each join into that many files.
+# These conditions are always true, but it expects each to pass one row in 200. A join grows if it must.
+_NARROW_FORM = (
+    "audited_{name} AS MATERIALIZED "
+    "(SELECT * FROM ({body}) AS rows WHERE least(random(), 0) = 0 AND greatest(random(), 1) = 1)"
+)
 _RELATION = re.compile(r"\baudited_(\w+)")
 _ROWS_PER_FETCH = 200  # one row can hold an envelope of half a megabyte
 
@@ -51,7 +58,7 @@ class Snapshot:
 @cache
 def _in_scope(name: str, is_narrow: bool) -> str:
     """The query, after the definitions of the `audited_` relations that it needs."""
-    scope, storage = (_NARROW_SCOPE, "MATERIALIZED") if is_narrow else (_WHOLE_SCOPE, "NOT MATERIALIZED")
+    scope, form = (_NARROW_SCOPE, _NARROW_FORM) if is_narrow else (_WHOLE_SCOPE, _WHOLE_FORM)
     definitions: dict[str, str] = {}
 
     def define_for(query: str) -> None:
@@ -59,7 +66,7 @@ def _in_scope(name: str, is_narrow: bool) -> str:
             if relation not in definitions:
                 body = scope.get(relation, f"TABLE kuatia.{relation}").removesuffix(";")
                 define_for(body)
-                definitions[relation] = f"audited_{relation} AS {storage} ({body})"
+                definitions[relation] = form.format(name=relation, body=body)
 
     define_for(query := _QUERIES[name].removesuffix(";"))
     return (

@@ -48,6 +48,7 @@ class Metered:
         self._connection = connection
         self.execute = connection.execute
         self.work = Counter()
+        self.hash_batches = 0
 
     def __getattr__(self, method):
         async def call(query, *arguments):
@@ -66,7 +67,9 @@ class Metered:
         explained = await self._connection.fetchval(
             f"EXPLAIN (ANALYZE, TIMING false, FORMAT json) {query}", *arguments
         )
-        self.work[_NAMES.get(query, query)] += _rows_handled(json.loads(explained)[0]["Plan"])
+        plan = json.loads(explained)[0]["Plan"]
+        self.work[_NAMES.get(query, query)] += _rows_handled(plan)
+        self.hash_batches = max(self.hash_batches, _hash_batches(plan))
 
 
 def _rows_handled(node):
@@ -74,6 +77,10 @@ def _rows_handled(node):
         rows for name, rows in node.items() if name.startswith(("Actual Rows", "Rows Removed"))
     )
     return each_time * node["Actual Loops"] + sum(map(_rows_handled, node.get("Plans", ())))
+
+
+def _hash_batches(node):
+    return max([node.get("Hash Batches", 0), *map(_hash_batches, node.get("Plans", ()))])
 
 
 def round_on_the_same_things(n):
@@ -169,3 +176,18 @@ def test_the_work_since_a_checkpoint_does_not_grow_with_what_came_before(work):
 
     assert few.total() < whole.total()
     assert grown.keys() <= READING_EVERY_CLOSING, grown
+
+
+async def test_a_short_audit_of_a_huge_ledger_does_not_prepare_for_huge_joins(rich):
+    """The planner takes what came after a checkpoint for a third of the ledger. Each batch is a file."""
+    connection = await asyncpg.connect(rich.url)
+    async with rolled_back(connection):
+        await connection.execute(
+            "UPDATE pg_class SET relpages = 1, reltuples = 1e7 WHERE relnamespace = 'kuatia'::regnamespace"
+            " AND relname IN ('events', 'transfers', 'postings', 'entries', 'outcomes')"
+        )
+        metered = Metered(connection)
+        report = await audit_on(metered, since=rich.checkpoint)
+    await connection.close()
+
+    assert (report.faults, metered.hash_batches) == ((), 1)

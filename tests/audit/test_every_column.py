@@ -181,7 +181,7 @@ def test_so_are_many_edits_on_rows_of_each_kind_and_none_crashes_the_audit(forge
 @pytest.mark.parametrize("sound_ledger_url", [128], indirect=True)
 def test_so_are_edits_of_money_in_a_128_bit_ledger(forger):
     tables = forger.run(edits.read_tables(forger.connection))
-    money = {column[:2] for table in tables.values() for column in table if column.type == "kuatia.cent"}
+    money = {column[:2] for table in tables.values() for column in table if column.type.endswith("cent")}
 
     wrong = forger.run(sweep(forger.connection, is_wanted=money.__contains__))
 
