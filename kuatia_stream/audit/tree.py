@@ -1,5 +1,6 @@
 """Works the Merkle tree out again from the rows, and compares it with the stored one and with checkpoints."""
 
+import json
 from collections.abc import AsyncIterator
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -53,12 +54,12 @@ async def check_tree(
     start = None
     if since and await check.extends(since, "the checkpoint of --since"):
         start = await check.end_of(since)
-    after_batch, after_seq = (start[1], start[3] or 0) if start else (0, 0)
+    step, after_batch, after_seq = start or (None, 0, 0)
     for name in [name for name in _SQL if name.startswith("faults_of_")]:
         async for kind, message in connection.cursor(_SQL[name], after_batch):
             findings.add(kind, message)
-    await check.tiles(start[2] if start else 0)
-    await check.leaves(_Step(*start[:3]) if start else None)
+    await check.tiles(step.size if step else 0)
+    await check.leaves(step)
     await connection.execute(_SQL["plan_as_before"])
     head = check.head
     return Coverage(head.size, max(head.batches_committed - head.last_batch, 0), after_batch, after_seq)
@@ -83,7 +84,7 @@ class _Check(NamedTuple):
 
     async def extends(self, checkpoint: Checkpoint, called: str) -> bool:
         ledger_id = await self.connection.fetchval(_SQL["ledger_id"])
-        if ledger_id is None or checkpoint.series_in(UUID(ledger_id)) is None:
+        if ledger_id is None or not checkpoint.is_of(UUID(ledger_id)):
             flaw = f"is of {checkpoint.origin}, and this is ledger {ledger_id}"
         elif checkpoint.size > self.head.size:
             flaw = (
@@ -98,16 +99,26 @@ class _Check(NamedTuple):
         self.findings.add("checkpoint_mismatch", f"{called} {flaw}")
         return False
 
-    async def end_of(self, checkpoint: Checkpoint) -> Any:
-        """The step that it ends with. Its last leaf must agree, or a forged step could hide later batches."""
-        if not (step := await self.connection.fetchrow(_SQL["step_within"], checkpoint.size)):
+    async def end_of(self, checkpoint: Checkpoint) -> tuple[_Step, int, int] | None:
+        """Its last step, batch and event. Only its own last leaf is trusted to say which those are."""
+        step = await self.connection.fetchrow(_SQL["step_within"], checkpoint.size)
+        if not step or step["size"] != checkpoint.size:
             return None
-        last_leaf = await self.tree.leaf_indexes(range(step["size"] - 1, step["size"]))
         for number in range(min(step["last_batch"], self.head.batches_committed), 0, -1):
             async for _, leaves in self.tree.history.page(number - 1, number):
+                if leaves and await self._ends_with(checkpoint, leaves[-1].data):
+                    return _Step(*step), number, json.loads(leaves[-1].data)["last_seq"]
                 if leaves:
-                    return step if merkle.leaf_hash(leaves[-1].data) in last_leaf else None
+                    return None
         return None
+
+    async def _ends_with(self, checkpoint: Checkpoint, leaf: bytes) -> bool:
+        size = checkpoint.size
+        try:
+            path = await self.tree.hashes_of(merkle.inclusion_subtrees(size - 1, size))
+        except InvariantBroken:  # `tiles` names the tile
+            return False
+        return merkle.is_included(leaf, size - 1, path, size, checkpoint.root)
 
     async def tiles(self, old_size: int) -> None:
         """Each level has as many hashes as it should, and each full tile has its hash in the level above."""

@@ -19,8 +19,8 @@ SELECT id::text FROM kuatia.ledger;
 
 -- name: step_within
 -- The last step that a tree of $1 leaves has taken.
-SELECT after_batch, last_batch, size, (SELECT last_seq FROM kuatia.batches WHERE number = s.last_batch)
-FROM kuatia.tree_steps AS s
+SELECT after_batch, last_batch, size
+FROM kuatia.tree_steps
 WHERE size <= $1
 ORDER BY after_batch DESC
 LIMIT 1;
@@ -107,7 +107,37 @@ FROM
         SELECT jsonb_build_object('id', id, 'money_bits', money_bits, 'is_strict', is_strict, 'last_old_seq', last_old_seq)
         FROM kuatia.ledger
     ) AS ledger (stored) ON true
-WHERE stored IS DISTINCT FROM noted AND $1::bigint >= 0;
+WHERE stored IS DISTINCT FROM noted AND $1::bigint >= 0
+UNION ALL
+SELECT 'settings_mismatch', format('batch %s changes the settings to %s, and they can only become strict', number, noted)
+FROM (
+    SELECT number, settings::jsonb AS noted, lag(settings::jsonb) OVER (ORDER BY number) AS before
+    FROM kuatia.batches
+    WHERE settings IS NOT NULL
+) AS change
+WHERE noted <> before || '{"is_strict": true}';
+
+-- name: faults_of_hold_states
+-- A batch copies a hold as it finds it, so an edit of the row would otherwise pass into the next state.
+SELECT 'hold_state', format('version %s of hold %s has other terms than its events allow', version, to_json(hold))
+FROM (
+    SELECT
+        hold, version, terms, expires_at,
+        lag(version) OVER in_order AS version_before, lag(terms) OVER in_order AS terms_before,
+        lag(expires_at) OVER in_order AS expired_before
+    FROM kuatia.batches
+    JOIN kuatia.hold_states ON batch = tag,
+        concat(regexp_replace(legs::text, ',[-0-9]+,[-0-9]+]', ']', 'g'), encode(attachments_hash, 'hex')) AS terms
+    WHERE number > $1
+    WINDOW in_order AS (PARTITION BY hold ORDER BY number, version)
+) AS s
+WHERE version <= version_before OR terms <> terms_before
+    OR (SELECT true FROM kuatia.events AS e WHERE e.hold = s.hold AND hold_version = s.version) IS NULL
+    OR version_before IS NOT NULL AND expires_at IS DISTINCT FROM expired_before AND (
+        SELECT true FROM kuatia.events AS e
+        WHERE e.hold = s.hold AND hold_version > version_before AND hold_version <= s.version AND type = 'hold_adjusted'
+        LIMIT 1
+    ) IS NULL;
 
 -- name: faults_of_holds
 SELECT 'hold_state', format('hold %s is not as batch %s left it', to_json(hold), number)

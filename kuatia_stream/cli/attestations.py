@@ -49,10 +49,12 @@ def _verdict(leaf: Fields) -> Iterator[str]:
         yield f"{command} was under way {when}. This leaf does not say how it ended."
     elif error := answers[0].get("error"):
         yield f"{command} was rejected {when}: {error['message']} ({error['code']})."
-        if "step" in answers[0] and error["code"] != "compensation_failed":
-            yield "It was a saga, and whatever its steps had moved was moved back."
+        if "step" in answers[0]:
+            yield "It was a saga. Its steps may have made and undone transfers that this leaf does not show."
     else:
         yield f"{command} was committed {when}."
+        if "referred" in leaf and "step" not in answers[0] and "events" not in leaf:
+            yield "This leaf has no transfer of its own. Another command may be proved by the same one:"
 
 
 def _event(event: Fields, recorded: str) -> Iterator[str]:
@@ -70,7 +72,10 @@ def _event(event: Fields, recorded: str) -> Iterator[str]:
 def _transfer(event: Fields, recorded: str) -> Iterator[str]:
     yield f"Transfer {event['transfer_id']}{recorded} is event {event['seq']} of the log."
     for delta in sorted(event.get("deltas", ()), key=_is_debit, reverse=True):
-        yield f"  {_account(delta)} {'paid' if _is_debit(delta) else 'received'} {_money(delta)}."
+        if int(delta["amount"]):
+            yield f"  {_account(delta)} {'paid' if _is_debit(delta) else 'received'} {_money(delta)}."
+        else:
+            yield f"  {_account(delta)} neither gained nor lost."
     if "effective_at" in event:
         yield f"  It takes effect at {_time(event['effective_at'])}."
     if "hold" in event:

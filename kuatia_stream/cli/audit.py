@@ -79,10 +79,10 @@ def _read(file: Path | None, keys: list[str] | None, *, must_be_signed: bool) ->
 
 
 def _print_coverage(report: "AuditReport", old: "Checkpoint | None", start: "Checkpoint | None") -> None:
-    if old and not report.faults:
+    if old and not start and not report.faults:
         say(f"The ledger extends the checkpoint: its first {old.size:,} leaves are unchanged.")
     if start and not report.faults:
-        say(f"Only what came after the checkpoint's {start.size:,} leaves was checked.")
+        say(f"The tree extends the checkpoint. The rows behind its {start.size:,} leaves were not checked.")
     if report.unhashed_batches and (old or start or sys.stderr.isatty()):
         batches = "batch" if report.unhashed_batches == 1 else f"{report.unhashed_batches:,} batches"
         warn(f"The tree does not cover the last {batches} yet. A running worker adds each within seconds.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kuatia_core import NotFound
+from kuatia_core import InvariantBroken, NotFound
 from kuatia_stream.cli.attestations import attested_by
 from kuatia_stream.cli.failures import ExitStatus, WrongUsage
 from kuatia_stream.cli.output import print_json, say, warn
@@ -110,7 +110,10 @@ async def proof(
     old = read_checkpoint(since) if since else None
     async with open_store(settings) as store:
         if old:
-            print_json((await prove_consistency(store, old.size)).to_json())
+            growth = await prove_consistency(store, old.size)
+            if not growth.leads_from(old):
+                raise InvariantBroken(f"the latest checkpoint does not extend that of {since}")
+            print_json(growth.to_json())
         else:
             print_json((await _prove_once_signed(store, command_id or "", timeout)).to_json())
 
@@ -152,7 +155,7 @@ def verify(
     signer = signed.verify(trusted)
     say(f"The proof is true. Key {signer.name}+{signer.id.hex()} signed it, for the ledger {signed.origin}.")
     if old:
-        say(f"Its {signed.size:,} leaves begin with the {old.size:,} of the older checkpoint, unchanged.")
+        say(f"Its {signed.size:,} leaves begin with the {old.size:,} of the older checkpoint.")
     for line in attested_by(leaf) if leaf else ():
         say(line)
 

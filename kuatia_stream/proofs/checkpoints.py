@@ -9,7 +9,6 @@ from uuid import UUID
 from kuatia_stream.proofs.merkle import HASH_BYTES
 from kuatia_stream.proofs.notes import Note, SigningKey, Unproven, VerifierKey, from_base64, to_base64
 
-_ORIGIN: Final = re.compile(r"kuatia-stream/([0-9a-f-]{36})(?:/([1-9][0-9]{0,8}))?")
 _SIZE: Final = re.compile(r"0|[1-9][0-9]{0,17}")
 
 
@@ -51,12 +50,11 @@ class Checkpoint:
             f"signed it. It claims to be signed by {signers}"
         )
 
-    def series_in(self, ledger_id: UUID) -> int | None:
-        """Which of this ledger's series it belongs to, from 1. `None` if it is not this ledger's."""
-        found = _ORIGIN.fullmatch(self.origin)
-        return int(found[2] or 1) if found and found[1] == str(ledger_id) else None
+    def is_of(self, ledger_id: UUID) -> bool:
+        """In any of that ledger's series."""
+        return f"{self.origin}/".startswith(f"{origin_of(ledger_id)}/")
 
 
-def origin_of(ledger_id: UUID, series: int = 1) -> str:
+def origin_of(ledger_id: UUID, series: str | None = None) -> str:
     """The checkpoints of one origin all extend one another. Only a restore calls for a second series."""
-    return f"kuatia-stream/{ledger_id}" + ("" if series == 1 else f"/{series}")
+    return f"kuatia-stream/{ledger_id}" + (f"/{series}" if series else "")

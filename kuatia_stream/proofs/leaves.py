@@ -26,9 +26,8 @@ class Leaf(NamedTuple):
 
 def encode_leaves(batch: BatchRows, shares: Sequence[Share], labels: Labels) -> list[Leaf]:
     secret = (batch.salt or b"") + batch.number.to_bytes(8, signed=True)
-    when = (
-        f'"batch":{batch.number},"{"imported_at" if batch.is_imported else "recorded_at"}":{batch.recorded}'
-    )
+    time_field = "imported_at" if batch.is_imported else "recorded_at"
+    when = f'"batch":{batch.number},"last_seq":{batch.last_seq},"{time_field}":{batch.recorded}'
     leaves = []
     for share in shares:
         salt = sha256(secret + share.name.encode()).digest()

@@ -73,8 +73,12 @@ class ConsistencyProof:
             raise Unproven(
                 f"the proof starts from {self.old_size} leaves, and the old checkpoint has {old.size}"
             )
-        if not merkle.is_consistent(old.size, old.root, self.path, new.size, new.root):
+        if not self.leads_from(old):
             raise Unproven("the path does not lead from the old checkpoint's root to the new one's")
+
+    def leads_from(self, old: Checkpoint) -> bool:
+        """It looks at the hashes only, and at no signature."""
+        return merkle.is_consistent(old.size, old.root, self.path, self.checkpoint.size, self.checkpoint.root)
 
 
 def _field(fields: Any, name: str, kind: type) -> Any:

@@ -4,6 +4,7 @@ One transactional id covers all signers. So none can publish after a later one h
 """
 
 import logging
+import secrets
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -64,7 +65,7 @@ class Signer:
         self._ledger_id, self._tree, self._key = store.info.id, Tree(store), key
         self._last: Checkpoint | None = None
         self._stored: str | None = None
-        self._is_up_to_date = False
+        self._is_published = self._is_up_to_date = False
 
     async def resume(self, published: Checkpoint | None) -> None:
         """If Kafka has lost the topic, the database's copy is the last that is known."""
@@ -74,6 +75,7 @@ class Signer:
             self._last = published or (Checkpoint.parse(stored.note) if stored else None)
         except ValueError as flaw:
             raise InvariantBroken(f"the stored checkpoint is damaged: {flaw}") from None
+        self._is_published = published is not None
         is_own = published is not None and published.note.is_signed_by(self._key.verifier)
         self._is_up_to_date = is_own and str(published) == self._stored
 
@@ -97,18 +99,20 @@ class Signer:
     async def start_series(self) -> Checkpoint:
         """Accept the tree as it is, under a new origin: one origin must never sign two histories."""
         head, last = await self._tree.head(), self._last
-        if not last or await self._extends(head, last):
+        if last and self._is_published and await self._extends(head, last):
             raise WiringError("no new series is needed: the database holds all that has been signed")
-        return await self._publish(
-            origin_of(self._ledger_id, (last.series_in(self._ledger_id) or 0) + 1), head
-        )
+        # Not counted, since a restore may have lost every trace of an earlier series.
+        return await self._publish(origin_of(self._ledger_id, secrets.token_hex(4)), head)
 
     async def _extends(self, head: Head, last: Checkpoint) -> bool:
-        if last.series_in(self._ledger_id) is None or last.size > head.size:
+        if not last.is_of(self._ledger_id) or last.size > head.size:
             return False
         subtrees = merkle.consistency_subtrees(last.size, head.size)
-        path = await self._tree.hashes_of(subtrees) if subtrees else []
-        return merkle.is_consistent(last.size, last.root, path, head.size, head.root)
+        try:
+            path = await self._tree.hashes_of(subtrees) if subtrees else []
+            return merkle.is_consistent(last.size, last.root, path, head.size, head.root)
+        except InvariantBroken as damage:
+            raise DoesNotExtend(f"{damage}; see docs/recovery.md") from None
 
     async def _publish(self, origin: str, head: Head) -> Checkpoint:
         checkpoint = Checkpoint.sign(origin, head.size, head.root, self._key)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kuatia_core import InvariantBroken
+from kuatia_core import Commit, InvariantBroken
 from kuatia_stream.audit import audit
 from kuatia_stream.proofs import Checkpoint, Unproven, extend_tree, prove, prove_consistency
 from kuatia_stream.proofs.checkpoints import origin_of
@@ -124,3 +124,48 @@ async def test_no_proof_is_given_for_a_command_that_was_edited_and_its_neighbour
     with pytest.raises(InvariantBroken, match="'too-dear' is not in the tree"):
         await prove(store, "too-dear")
     assert (await prove(store, "order-17")).checkpoint == await latest_checkpoint(store)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "expires_at = expires_at + '10 years'",
+        "legs = replace(legs::text, '[1,2,', '[1,9,')::json",
+        "attachments = overlay(attachments PLACING 'x' FROM 8)",
+    ],
+)
+async def test_an_edited_hold_stays_caught_after_its_next_command(edit, checkpoints, ledger, store, sql):
+    await ledger.hold(pay(50), command_id="open", expires_in_s=600)
+    await ledger.adjust_hold("open", expires_in_s=900)
+    await sign(store)
+    assert await faults(store) == []
+
+    await sql.execute(f"UPDATE holds SET {edit} WHERE id = 'open'")
+    await ledger.void("open")
+    await sign(store)
+
+    assert 'version 3 of hold "open" has other terms than its events allow' in await faults(store)
+
+
+async def test_a_batch_that_is_added_cannot_undo_strictness(checkpoints, store, sql):
+    await sql.execute("""
+        UPDATE ledger SET is_strict = false;
+        INSERT INTO batches (tag, settings) SELECT 0, settings FROM batches WHERE number = 1;
+    """)
+
+    [fault] = await faults(store)
+    assert fault.endswith("they can only become strict")
+
+
+async def test_a_forged_end_of_a_batch_cannot_hide_later_events_from_an_audit_since(ledger, store, sql):
+    await tell(ledger)
+    await ledger.unfreeze(2)
+    await ledger.execute([Commit("refused", pay(10**9))])
+    before = await sign(store)
+    await ledger.commit(pay(1))
+    await sql.execute("""
+        UPDATE balances SET balance = balance + 1 WHERE account = 2;
+        UPDATE batches SET last_seq = c.last_seq FROM event_counter AS c WHERE number >= last_batch - 2;
+    """)
+
+    assert "balance_mismatch" in (await audit(store, since=before)).fault_counts

@@ -42,9 +42,9 @@ def test_a_size_has_one_spelling(size):
         Checkpoint.parse(str(KEY.sign(CHECKPOINT.note.text.replace("\n7\n", f"\n{size}\n"))))
 
 
-def test_a_checkpoint_knows_its_ledger_and_its_series():
-    assert (CHECKPOINT.series_in(LEDGER), CHECKPOINT.series_in(uuid4())) == (1, None)
-    assert Checkpoint.sign(origin_of(LEDGER, 12), 1, bytes(32), KEY).series_in(LEDGER) == 12
+def test_a_checkpoint_knows_its_ledger_in_any_series():
+    for checkpoint in (CHECKPOINT, Checkpoint.sign(origin_of(LEDGER, "later"), 1, bytes(32), KEY)):
+        assert (checkpoint.is_of(LEDGER), checkpoint.is_of(uuid4())) == (True, False)
 
 
 def test_a_key_file_is_its_owners_alone_and_is_never_written_over(tmp_path):

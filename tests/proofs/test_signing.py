@@ -105,7 +105,7 @@ async def test_a_payment_is_proved_offline_and_still_is_after_the_key_has_change
     secret = (tmp_path / "first.key").read_text().split("+", 4)[4].strip()
     kept = [
         worker.output,
-        *(str(await deployment.query(f"TABLE kuatia.{t}")) for t in ("checkpoint", "leases")),
+        str(await deployment.query("TABLE kuatia.checkpoint")),
     ]
     assert first_key in worker.output
     assert [text for text in kept if secret in text] == []
@@ -156,10 +156,10 @@ async def test_a_worker_signs_no_fork_but_goes_on_committing_until_a_new_series_
     assert (await cli("checkpoint --new-series --signing-key-file key")).status == 0
     await deployment.run([pay("after", 1, 2, 1)])
 
-    assert (
-        Checkpoint.parse((await cli("proof after --timeout 60")).json["checkpoint"]).origin
-        == f"{lost.origin}/2"
-    )
+    after = Checkpoint.parse((await cli("proof after --timeout 60")).json["checkpoint"])
+    assert after.origin.startswith(f"{lost.origin}/")
+    (tmp_path / "lost").write_text(str(lost))
+    assert (await cli("proof --since lost")).status == 1
     assert (await published(deployment))[0] == lost
     again = await cli("checkpoint --new-series --signing-key-file key")
     assert (again.status, "no new series is needed" in again.err) == (2, True)
@@ -195,6 +195,12 @@ async def test_a_signer_heeds_only_the_last_checkpoint_wherever_that_is_left(dep
                 await signer.sign()
             await deployment.query("UPDATE kuatia.tree_tiles SET hashes = substr(hashes, 33)")
             assert (await signer.sign()).root == second.root
+            # A restore may have lost the topic together with what was signed, which only the operator knows.
+            assert (await signer.start_series()).origin != second.origin
+
+            await deployment.query("DELETE FROM kuatia.tree_tiles")
+            with pytest.raises(DoesNotExtend, match="tile 0"):
+                await signer.sign()
 
 
 async def _is_made_anew(deployment):

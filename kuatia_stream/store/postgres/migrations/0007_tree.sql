@@ -129,7 +129,7 @@ CREATE INDEX books_by_batch ON kuatia.books (batch);
 CREATE INDEX hold_states_by_batch ON kuatia.hold_states (batch);
 
 -- Whoever could work with the write-ahead records can work with the new tables, and whoever could read
--- the balances can read them.
+-- the holds can read them.
 DO $$
 DECLARE granted record;
 BEGIN
@@ -137,7 +137,7 @@ BEGIN
         SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS role
         FROM pg_class, aclexplode(relacl)
         WHERE oid = 'kuatia.pending_sagas'::regclass AND privilege_type IN ('SELECT', 'INSERT', 'UPDATE')
-            OR oid = 'kuatia.balances'::regclass AND privilege_type = 'SELECT'
+            OR oid = 'kuatia.holds'::regclass AND privilege_type = 'SELECT'
     LOOP
         EXECUTE format(
             'GRANT %s ON kuatia.batches, kuatia.hold_states, kuatia.tree_tiles, kuatia.tree_steps, kuatia.checkpoint TO %s',
