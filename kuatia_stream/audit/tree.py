@@ -106,8 +106,8 @@ class _Check(NamedTuple):
             return None
         for number in range(min(step["last_batch"], self.head.batches_committed), 0, -1):
             async for _, leaves in self.tree.history.page(number - 1, number):
-                if leaves and await self._ends_with(checkpoint, leaves[-1].data):
-                    return _Step(*step), number, json.loads(leaves[-1].data)["last_seq"]
+                if leaves and await self._ends_with(checkpoint, leaves[-1][1]):
+                    return _Step(*step), number, json.loads(leaves[-1][1])["last_seq"]
                 if leaves:
                     return None
         return None

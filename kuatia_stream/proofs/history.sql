@@ -49,9 +49,9 @@ WHERE (rows_before >= $3::integer) IS NOT TRUE
 ORDER BY number;
 
 -- name: event
--- Stands for <event> in the other queries. What few events have is in a record of its own.
+-- Stands for <event> in the other queries. The time is null if it is that of the batch. What few events have is in a record of its own.
 (
-    seq, trim_scale(extract(epoch FROM occurred_at) * 1000)::text, type::text, command_id,
+    seq, trim_scale(extract(epoch FROM nullif(occurred_at, b.recorded_at)) * 1000)::text, type::text, command_id,
     (SELECT id FROM kuatia.transfers WHERE number = e.transfer), deltas::text,
     CASE WHEN num_nonnulls(dated_at, details, account, version, hold, hold_version) > 0 THEN (
         trim_scale(extract(epoch FROM dated_at) * 1000)::text, details::text, account, version,
@@ -67,7 +67,7 @@ ORDER BY number;
 
 -- name: events_of_transfers
 SELECT <event>
-FROM kuatia.events AS e
+FROM kuatia.events AS e, (SELECT NULL::timestamptz) AS b (recorded_at)
 WHERE transfer = ANY(ARRAY(SELECT number FROM kuatia.transfers WHERE id = ANY($1::bytea[]))) AND seq + 0 <= $2::bigint;
 
 -- name: labels

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from json.encoder import encode_basestring as quoted
 from typing import Any, Final
 
-from kuatia_stream.proofs.rows import Event
+from kuatia_stream.proofs.rows import Deltas, Event
 
 _REMEMBERED_MAX: Final = 200_000
 _BIGINTS: Final = range(-(2**63), 2**63)
@@ -26,16 +26,17 @@ class Labels:
         registered = self._assets.get(asset)
         return registered[1] if registered and registered[0] < seq else f'"asset":{asset}'
 
-    def lacking(self, events: Sequence[Event]) -> tuple[list[int], list[int]]:
-        """The accounts and the assets that must be read before these events can be spelled."""
+    def lacking(
+        self, events: Sequence[Event], more: Sequence[Deltas], last_seq: int
+    ) -> tuple[list[int], list[int]]:
+        """The accounts and assets that must be read to spell these events and deltas, up to `last_seq`."""
         if len(self._accounts) + len(self._assets) + len(self._unregistered_until) > _REMEMBERED_MAX:
             self._accounts, self._assets, self._unregistered_until = {}, {}, {}
         unusual = [event for event in events if event.rest or event.held_deltas]
-        lists = [*(event.deltas for event in events), *(event.held_deltas for event in unusual)]
+        lists = [*(event.deltas for event in events), *(event.held_deltas for event in unusual), *more]
         deltas = [delta for each in lists if isinstance(each, list) for delta in each]
         accounts = {delta[0] for delta in deltas}
         accounts.update(str(event.rest[2]) for event in unusual if event.rest and event.rest[2] is not None)
-        last_seq = max([event.seq for event in events], default=0)
         assets = [
             asset
             for asset in {delta[1] for delta in deltas}.difference(self._assets)

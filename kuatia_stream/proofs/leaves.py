@@ -7,10 +7,9 @@ A damaged row still makes a leaf, so that it can neither stop the tree nor crash
 from collections.abc import Sequence
 from hashlib import sha256
 from json.encoder import encode_basestring as quoted
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, TypeAlias
 
 from kuatia_core.planning.keys import SEPARATOR
-from kuatia_core.tuples import new
 from kuatia_stream.proofs.labels import Labels
 from kuatia_stream.proofs.rows import BatchRows, Deltas, Event, Share
 
@@ -18,20 +17,23 @@ LEAF_VERSION: Final = 1
 _SHOWING_POLICY: Final = ("account_created", "account_updated")
 
 
-class Leaf(NamedTuple):
-    name: str
-    """Of its `Share`."""
-    data: bytes
+Leaf: TypeAlias = tuple[str, bytes]
+"""The name of its `Share`, and its bytes."""
 
 
-def encode_leaves(batch: BatchRows, shares: Sequence[Share], labels: Labels) -> list[Leaf]:
+def opening_of(batch: BatchRows) -> tuple[bytes, str, str]:
+    """What a batch's leaves share: the secret behind their salts, and the text before and after a salt."""
     secret = (batch.salt or b"") + batch.number.to_bytes(8, signed=True)
     time_field = "imported_at" if batch.is_imported else "recorded_at"
     when = f'"batch":{batch.number},"last_seq":{batch.last_seq},"{time_field}":{batch.recorded}'
-    leaves = []
+    return secret, f'{{"version":{LEAF_VERSION},"salt":"', f'",{when}'
+
+
+def encode_leaves(batch: BatchRows, shares: Sequence[Share], labels: Labels) -> list[Leaf]:
+    (secret, before_salt, after_salt), leaves = opening_of(batch), []
     for share in shares:
         salt = sha256(secret + share.name.encode()).digest()
-        text = f'{{"version":{LEAF_VERSION},"salt":"{salt[:16].hex()}",{when}'
+        text = f"{before_salt}{salt[:16].hex()}{after_salt}"
         if not share.name.startswith(SEPARATOR):
             text += f',"command_id":{quoted(share.name)}'
         if share.outcomes:
@@ -46,7 +48,7 @@ def encode_leaves(batch: BatchRows, shares: Sequence[Share], labels: Labels) -> 
             text += f',"books":[{",".join([_book(*each) for each in share.books])}]'
         if share.settings is not None:
             text += f',"settings":{share.settings}'
-        leaves.append(new(Leaf, (share.name, f"{text}}}".encode())))
+        leaves.append((share.name, f"{text}}}".encode()))
     return leaves
 
 

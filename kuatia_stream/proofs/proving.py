@@ -44,14 +44,14 @@ async def prove(store: PostgresStore, command_id: str) -> Proof:
         )
     leaf = await tree.history.leaf(place.batch, command_id) if place.batch else None
     indexes = await tree.leaf_indexes(place.among or range(0))
-    if not leaf or (index := indexes.get(merkle.leaf_hash(leaf.data))) is None:
+    if not leaf or (index := indexes.get(merkle.leaf_hash(leaf))) is None:
         raise InvariantBroken(
             f"what is stored of command {command_id!r} is not in the tree: {_RUN_THE_AUDIT}"
         )
     path = await tree.hashes_of(merkle.inclusion_subtrees(index, checkpoint.size))
-    if not merkle.is_included(leaf.data, index, path, checkpoint.size, checkpoint.root):
+    if not merkle.is_included(leaf, index, path, checkpoint.size, checkpoint.root):
         raise InvariantBroken(f"the stored tree is not the one that the checkpoint signs: {_RUN_THE_AUDIT}")
-    return Proof(checkpoint, index, leaf.data, tuple(path))
+    return Proof(checkpoint, index, leaf, tuple(path))
 
 
 async def prove_consistency(store: PostgresStore, old_size: int) -> ConsistencyProof:

@@ -17,8 +17,8 @@ from kuatia_core.planning.requests import Request
 from kuatia_core.tuples import new
 
 _DELTA: Final = r"\[(-?\d{1,19}), ?(\d{1,10}), ?(-?\d{1,40})\]"
-_find_deltas: Final = re.compile(_DELTA).findall
-_are_deltas: Final = re.compile(rf"\[(?:{_DELTA.replace('(', '(?:')},? ?)*+\]").fullmatch
+find_deltas: Final = re.compile(_DELTA).findall
+are_deltas: Final = re.compile(rf"\[(?:{_DELTA.replace('(', '(?:')},? ?)*+\]").fullmatch
 
 Deltas: TypeAlias = Sequence[tuple[str, str, str]] | str
 """Account, asset and amount of each. If what is stored is no such list, its text."""
@@ -65,13 +65,10 @@ class Share:
     referred: Sequence[Event] = ()
     """Their events."""
 
-    @property
-    def command_id(self) -> str | None:
-        return None if self.name.startswith(SEPARATOR) else self.name
 
-
-def event_of(row: Sequence[Any]) -> Event:
+def event_of(row: Sequence[Any], batch_time: str | None) -> Event:
     seq, time, kind, command_id, transfer_id, deltas, rest, held = row
+    time = time or batch_time
     return new(Event, (seq, time, kind, command_id, transfer_id, _read(deltas), rest, held and _read(held)))
 
 
@@ -87,7 +84,7 @@ def shares_of(batch: BatchRows) -> list[Share]:
     makers = _sole_makers(batch.outcomes) if batch.is_imported else {}
     by_transfer: dict[bytes | None, Share] = {}
     by_hold: dict[tuple[str, int], Share] = {}
-    for event in map(event_of, batch.events):
+    for event in [event_of(row, batch.recorded) for row in batch.events]:
         share = named(event.command_id or makers.get(event.transfer_id) or f"{SEPARATOR}event {event.seq}")
         share.events.append(event)
         by_transfer[event.transfer_id] = share
@@ -119,7 +116,7 @@ def shares_of(batch: BatchRows) -> list[Share]:
 
 
 def _read(deltas: str | None) -> Deltas | None:
-    return _find_deltas(deltas) if deltas and _are_deltas(deltas) else deltas
+    return find_deltas(deltas) if deltas and are_deltas(deltas) else deltas
 
 
 def _sole_makers(outcomes: Sequence[Any]) -> dict[bytes | None, str]:

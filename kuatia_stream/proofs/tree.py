@@ -65,7 +65,7 @@ class Tree(Statements):
         if last_batch >= head.batches_committed:
             return True
         async for last_batch, leaves in self.history.page(head.last_batch, head.batches_committed):  # noqa: B007
-            hashes += [leaf_hash(leaf.data) for leaf in leaves]
+            hashes += [leaf_hash(data) for _, data in leaves]
             await asyncio.sleep(0)  # commits come first
         if last_batch == head.last_batch:
             raise InvariantBroken(f"the ledger's batch {last_batch + 1} is missing: run the audit")

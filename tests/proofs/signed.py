@@ -21,5 +21,5 @@ async def all_leaves(store):
     history, after, leaves = Tree(store).history, 0, []
     while page := [each async for each in history.page(after, 2**62)]:
         after = page[-1][0]
-        leaves += [leaf.data for _, of_batch in page for leaf in of_batch]
+        leaves += [data for _, of_batch in page for _, data in of_batch]
     return leaves

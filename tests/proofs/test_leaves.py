@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from kuatia_stream import Account, Book, Ledger, LedgerCtx, NotFound, PostgresStore, Saga
+from kuatia_stream import Account, Book, Commit, Freeze, Ledger, LedgerCtx, NotFound, PostgresStore, Saga
 from kuatia_stream.audit import audit
 from kuatia_stream.cli.attestations import attested_by
-from kuatia_stream.proofs import NotSignedYet, extend_tree, prove
+from kuatia_stream.proofs import NotSignedYet, extend_tree, history, prove
+from kuatia_stream.proofs.plain_leaves import split_plain
 from tests.proofs.signed import KEY, all_leaves, sign
 from tests.proofs.story import COMMANDS, pay, tell
 from tests.stores import only_on_postgres
@@ -132,3 +133,34 @@ async def test_damaged_rows_do_not_stop_the_tree(ledger, store, sql):
     """)
 
     assert await extend_tree(store) > len(COMMANDS)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "SELECT",
+        "UPDATE outcomes SET batch = (SELECT max(tag) FROM batches);"
+        "UPDATE batches SET last_seq = 0 WHERE tag < (SELECT max(tag) FROM batches)",
+        "UPDATE events SET command_id = 'after' WHERE command_id = 'last'",
+        "UPDATE events SET occurred_at = occurred_at + '1 ms' WHERE command_id = 'after'",
+    ],
+    ids=["as it is", "all in one batch", "two events of one command", "an event with its own time"],
+)
+async def test_the_short_cut_for_payments_gives_the_same_leaves(change, ledger, store, sql, monkeypatch):
+    await tell(ledger)
+    await ledger.unfreeze(2)
+    amounts = {'a "b"': 1, "refused": 10**9, "after": 2}
+    await ledger.execute([*(Commit(name, pay(each)) for name, each in amounts.items()), Freeze("last", 2)])
+    await sql.execute(WITHOUT_CHANCE + change)
+    taken = []
+
+    def split(batch):
+        taken.extend((parts := split_plain(batch))[0])
+        return parts
+
+    monkeypatch.setattr(history, "split_plain", split)
+    with_short_cut = await all_leaves(store)
+    monkeypatch.setattr(history, "split_plain", lambda batch: ([], batch))
+
+    assert with_short_cut == await all_leaves(store)
+    assert 'a "b"' in [command_id for _, command_id, *_ in taken]
