@@ -35,10 +35,15 @@ class Reader:
         self.downloads = 0
         self._url = settings.require_database_url()
         parse_url(self._url)  # no wait would mend a malformed one
+        self._pool_size = limits.connections
         self._turns = asyncio.Semaphore(limits.requests_running)
         self._opening: asyncio.Task[ReadingStore] | None = None
         self._store: ReadingStore | None = None
         self._last_fault: str | None = None
+
+    def set_aside_connection(self) -> None:
+        """Leave one of the limit's connections to a task that opens its own. Call it before any turn."""
+        self._pool_size = self.limits.connections - 1
 
     @asynccontextmanager
     async def turn(self, *, is_admitted: bool = False) -> AsyncIterator[Ledger]:
@@ -81,7 +86,7 @@ class Reader:
 
     async def _open(self) -> ReadingStore:
         self._store = await ReadingStore.open(
-            self._url, pool_size=self.limits.connections, statement_timeout_ms=self.limits.statement_ms
+            self._url, pool_size=self._pool_size, statement_timeout_ms=self.limits.statement_ms
         )
         return self._store
 

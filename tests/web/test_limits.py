@@ -10,11 +10,11 @@ import pytest
 from pydantic import SecretStr
 
 from kuatia_core import Commit, Internal, PostingStatus
-from kuatia_stream import Account, Ledger, PostgresStore
+from kuatia_stream import Account, Ledger, PostgresStore, Settings
 from kuatia_stream.answers import statement_forms
 from kuatia_stream.store.postgres import postings
 from kuatia_stream.store.postgres.hosts import connected
-from kuatia_stream.web.limits import PAGE_BYTES_MAX
+from kuatia_stream.web.limits import PAGE_BYTES_MAX, Limits
 from kuatia_stream.web.reading import store_of
 from tests.cluster.servers import Databases
 from tests.deployment import PATIENCE_S
@@ -33,12 +33,10 @@ async def until(holds):
             await asyncio.sleep(0.01)
 
 
-def named(settings):
-    """So that the server's sessions can be told from the test's."""
+def named(settings, **more):
+    """So that the server's sessions can be told from the test's. It is told of no broker but in `more`."""
     url = settings.require_database_url()
-    return settings.model_copy(
-        update={"database_url": SecretStr(f"{url}{'&' if '?' in url else '?'}application_name=api")}
-    )
+    return Settings(database_url=f"{url}{'&' if '?' in url else '?'}application_name=api", **more)
 
 
 async def sessions(url):
@@ -47,9 +45,9 @@ async def sessions(url):
 
 
 @asynccontextmanager
-async def balances_locked(url):
+async def locked(url, table="balances"):
     async with connected(url) as connection, connection.transaction():
-        await connection.execute("LOCK kuatia.balances")
+        await connection.execute(f"LOCK kuatia.{table}")
         yield
 
 
@@ -68,7 +66,7 @@ async def test_requests_beyond_the_queue_are_turned_away_and_the_rest_are_answer
             blocked = [each for each in await sessions(told[0]) if each["wait_event_type"] == "Lock"]
             return http.app.state.reader.requests == 7 and len(blocked) >= 2
 
-        async with balances_locked(told[0]):
+        async with locked(told[0]):
             admitted = asyncio.gather(*(http.get(BALANCE) for _ in range(7)))
             await until(is_full)
 
@@ -78,6 +76,30 @@ async def test_requests_beyond_the_queue_are_turned_away_and_the_rest_are_answer
             assert len(await sessions(told[0])) == 2
 
         assert [each.status_code for each in await admitted] == [200] * 7
+
+
+async def test_the_look_at_the_workers_counts_among_the_connections(settings, told, nobody):
+    async def is_blocked():
+        return any(each["wait_event_type"] == "Lock" for each in await sessions(told[0]))
+
+    async def is_crowded():
+        return http.app.state.reader.requests == 8 and await is_blocked()
+
+    async def is_looking():
+        http.app.state.kafka_watch.latest()  # as the overview does
+        return await is_blocked()
+
+    patience = {"statement_ms": 60_000, "request_ms": 60_000}
+    async with served(named(settings, kafka_bootstrap_servers=nobody), **patience) as http:
+        async with locked(told[0]):
+            asked = asyncio.gather(*(http.get(BALANCE) for _ in range(8)))
+            await until(is_crowded)
+        assert [each.status_code for each in await asked] == [200] * 8
+
+        async with locked(told[0], "migrations"):  # only a new connection reads it
+            await until(is_looking)
+
+            assert len(await sessions(told[0])) == Limits().connections
 
 
 @pytest.mark.parametrize(
@@ -92,7 +114,7 @@ async def test_what_takes_too_long_is_ended_in_postgresql_too(settings, told, li
 
     async with served(named(settings), **{"statement_ms": 60_000, "request_ms": 60_000, limit: 300}) as http:
         await until(is_answered)
-        async with balances_locked(told[0]):
+        async with locked(told[0]):
             assert problem(response := await http.get(BALANCE)) == (503, "timed_out")
             assert cause in response.json()["detail"]
             await until(nothing_runs)

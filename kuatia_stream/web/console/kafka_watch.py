@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kuatia_core import LedgerError
 from kuatia_stream.settings import Settings
+from kuatia_stream.web.reading import Reader
 from kuatia_stream.worker.status import Status, read_status
 
 _TIMEOUT_S = 10
@@ -42,13 +43,14 @@ class KafkaWatch:
         return self._latest
 
     @asynccontextmanager
-    async def running(self, settings: Settings) -> AsyncIterator[None]:
+    async def running(self, reader: Reader) -> AsyncIterator[None]:
         """It asks only brokers that a setting names. Another ledger's may be at the default address."""
-        if "kafka_bootstrap_servers" not in settings.model_fields_set:
+        if "kafka_bootstrap_servers" not in reader.settings.model_fields_set:
             yield
             return
+        reader.set_aside_connection()  # `read_status` connects to PostgreSQL by itself
         self.is_running, self._is_wanted = True, asyncio.Event()
-        watching = asyncio.create_task(self._watch(settings))
+        watching = asyncio.create_task(self._watch(reader.settings))
         try:
             yield
         finally:

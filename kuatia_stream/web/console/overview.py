@@ -25,7 +25,7 @@ _BATCHES_COUNTED_MAX = 1_000
 @asynccontextmanager
 async def _watching_kafka(app: FastAPI) -> AsyncIterator[None]:
     app.state.kafka_watch = watch = KafkaWatch()
-    async with watch.running(app.state.reader.settings):
+    async with watch.running(app.state.reader):
         yield
 
 
