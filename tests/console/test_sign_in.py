@@ -1,7 +1,11 @@
+import asyncio
+import socket
+
 import pytest
 
 from tests.console.pages import Page, Visitor
 from tests.console.served import TOKEN, console
+from tests.deployment import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +73,22 @@ def test_signing_in_never_leads_to_another_site(stranger, elsewhere):
 
 def test_a_huge_form_is_refused(stranger):
     assert stranger.post("/sign-in", data={"token": TOKEN, "next": "/" * 20_000}).status_code == 413
+
+
+async def test_a_form_that_breaks_off_is_not_the_servers_failure(database_url, caplog):
+    async def counted():
+        metrics = await asyncio.to_thread(
+            visitor.get, "/metrics", headers={"Authorization": f"Bearer {TOKEN}"}
+        )
+        return [line for line in metrics.text.splitlines() if 'total{route="/sign-in"' in line]
+
+    with console(database_url, api_token=TOKEN) as address, Visitor(address) as visitor:
+        with socket.create_connection(("127.0.0.1", visitor.base_url.port)) as browser:
+            browser.sendall(b"POST /sign-in HTTP/1.1\r\nHost: localhost\r\nContent-Length: 50\r\n\r\ntok")
+        await wait_until(counted)
+
+        assert await counted() == ['kuatia_http_requests_total{route="/sign-in",status="400"} 1.0']
+    assert caplog.records == []
 
 
 def test_without_a_token_there_is_nothing_to_sign_in_to(visitor):

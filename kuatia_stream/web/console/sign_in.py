@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
+from starlette.requests import ClientDisconnect
 
 from kuatia_stream.web.access import access_of
 from kuatia_stream.web.console.rendering import page
@@ -53,9 +54,12 @@ async def sign_out(request: Request) -> Response:
 async def _form(request: Request) -> dict[str, str]:
     """Anyone may send it, so it is read only up to a limit."""
     body = b""
-    async for chunk in request.stream():
-        if len(body := body + chunk) > _FORM_BYTES_MAX:
-            raise Problem(413, "form_too_large", f"the form has more than {_FORM_BYTES_MAX:,} bytes")
+    try:
+        async for chunk in request.stream():
+            if len(body := body + chunk) > _FORM_BYTES_MAX:
+                raise Problem(413, "form_too_large", f"the form has more than {_FORM_BYTES_MAX:,} bytes")
+    except ClientDisconnect:
+        raise Problem(400, "form_cut_off", "the connection ended before the form did") from None
     return dict(parse_qsl(body.decode(errors="replace")))
 
 
