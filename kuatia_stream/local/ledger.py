@@ -1,19 +1,18 @@
 """A whole ledger on the local stack: its schema and topics, one worker, and the API with the console."""
 
-import http.client
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from kuatia_stream.local.data_dir import DataDir
 from kuatia_stream.local.discovery import recording, running_settings
 from kuatia_stream.local.errors import LocalStackError
-from kuatia_stream.local.ports import LOOPBACK, claimed_port
+from kuatia_stream.local.ports import LOOPBACK, claimed_port, is_ready
 from kuatia_stream.local.process import Launch, WatchedProcess
 from kuatia_stream.local.stack import LocalStack, as_variables
 
@@ -95,12 +94,7 @@ class LocalLedger(LocalStack):
 
     def _is_ready(self, port: int) -> bool:
         self.watch()
-        try:
-            with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
-                connection.request("GET", "/readyz")
-                return connection.getresponse().status == http.client.OK
-        except (OSError, http.client.HTTPException):
-            return False
+        return is_ready(port)
 
     def _run_to_end(self, launch: Launch) -> None:
         """With no time limit: after an upgrade, `init` takes as long as its migrations do."""

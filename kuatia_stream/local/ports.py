@@ -1,9 +1,10 @@
-"""Loopback ports for servers that must come back on the same one."""
+"""Loopback ports: finding one that a server can come back on, and asking what listens there."""
 
+import http.client
 import random
 import socket
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from kuatia_stream.local.errors import LocalStackError
 
@@ -19,6 +20,16 @@ def is_free(port: int) -> bool:
         with socket.create_server((LOOPBACK, port)):
             return True
     except OSError:
+        return False
+
+
+def is_ready(port: int) -> bool:
+    """Whether the worker or the API on this port says so."""
+    try:
+        with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
+            connection.request("GET", "/readyz")
+            return connection.getresponse().status == http.client.OK
+    except (OSError, http.client.HTTPException):
         return False
 
 

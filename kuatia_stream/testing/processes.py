@@ -1,14 +1,13 @@
 """A worker and the API, run as a user would run them. Both take their settings from the environment."""
 
-import http.client
 import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-from kuatia_stream.local.ports import LOOPBACK, claimed_port
+from kuatia_stream.local.ports import LOOPBACK, claimed_port, is_ready
 from kuatia_stream.local.process import Launch, WatchedProcess, run_to_end
 
 _COMMAND_LINE = (sys.executable, "-m", "kuatia_stream")
@@ -37,18 +36,9 @@ def _running(name: str, command: str, log: Path) -> Iterator[int]:
         env = {**os.environ, "KUATIA_HTTP_HOST": LOOPBACK, "KUATIA_HTTP_PORT": str(port)}
         process = WatchedProcess(Launch(name, [*_COMMAND_LINE, command], log, env=env))
         try:
-            process.wait_until(lambda: _is_ready(port), _START_TIMEOUT_S)
+            process.wait_until(lambda: is_ready(port), _START_TIMEOUT_S)
             yield port
             if process.wait(0) is not None:
                 raise process.failure("stopped during the test")
         finally:
             process.end(signal.SIGTERM)
-
-
-def _is_ready(port: int) -> bool:
-    try:
-        with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
-            connection.request("GET", "/readyz")
-            return connection.getresponse().status == http.client.OK
-    except OSError:
-        return False
