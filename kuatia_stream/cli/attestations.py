@@ -10,6 +10,7 @@ from kuatia_stream.answers.spelling import format_amount, format_time
 Fields: TypeAlias = dict[str, Any]
 
 _KNOWN_VERSION = 1
+_FIGURES = {"requested", "projected", "remaining"}
 
 
 def attested_by(leaf: Fields) -> Iterator[str]:
@@ -24,7 +25,9 @@ def attested_by(leaf: Fields) -> Iterator[str]:
         is_timed_apart = event["time"] != leaf.get("recorded_at")
         yield from _event(event, f", recorded at {_time(event['time'])}," if is_timed_apart else "")
     for hold in leaf.get("holds", ()):
-        yield from _terms(hold)
+        yield from _terms(
+            hold, [each for event in leaf.get("events", ()) for each in event.get("held_deltas", ())]
+        )
     for book in leaf.get("books", ()):
         yield f"Book {book['id']}, {book['name']!r}, was created."
 
@@ -49,6 +52,8 @@ def _verdict(leaf: Fields) -> Iterator[str]:
         yield f"{command} was under way {when}. This leaf does not say how it ended."
     elif error := answers[0].get("error"):
         yield f"{command} was rejected {when}: {error['message']} ({error['code']})."
+        if error.keys() & _FIGURES:
+            yield "Those figures are minor units, such as cents."
         if "step" in answers[0]:
             yield "It was a saga. Its steps may have made and undone transfers that this leaf does not show."
     else:
@@ -84,9 +89,11 @@ def _transfer(event: Fields, recorded: str) -> Iterator[str]:
         yield f"  It {link} transfer {original}."
 
 
-def _terms(hold: Fields) -> Iterator[str]:
-    for payer, payee, asset, amount, *_ in json.loads(hold.get("legs", "[]")):
-        yield f"  It is for {amount} minor units of asset {asset}, from account {payer} to account {payee}."
+def _terms(hold: Fields, held_deltas: list[Fields]) -> Iterator[str]:
+    assets = {delta["asset"]: delta for delta in held_deltas}
+    for _, payee, asset, amount, *_ in json.loads(hold.get("legs", "[]")):
+        money = _money({**assets.get(asset, {"asset": asset}), "amount": amount})
+        yield f"  {money} of it is for account {payee}."
     if "expires_at" in hold:
         yield f"  It expires at {_time(hold['expires_at'])}."
 

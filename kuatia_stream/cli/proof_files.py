@@ -33,13 +33,17 @@ def parse_keys(texts: list[str] | None) -> list["VerifierKey"]:
     try:
         return [VerifierKey.parse(_read(Path(text)) if _is_file(text) else text) for text in texts]
     except ValueError as flaw:
-        raise WrongUsage(f"--key: {flaw}") from None
+        is_lost = any("+" not in text and not _is_file(text) for text in texts)
+        raise WrongUsage(f"--key: {flaw}{', and no file has that name' if is_lost else ''}") from None
 
 
 def read_json(file: Path) -> Any:
+    text = _read(file)
     try:
-        return json.loads(_read(file))
+        return json.loads(text)
     except (ValueError, RecursionError) as flaw:
+        if text.startswith("kuatia-stream/"):
+            raise WrongUsage(f"{file} is a checkpoint, not a proof: `audit --checkpoint` takes it") from None
         raise WrongUsage(f"{file} is not JSON, as a proof is: {flaw}") from None
 
 

@@ -1,6 +1,7 @@
 """Keys, checkpoints and proofs."""
 
 import asyncio
+import re
 import sys
 import time
 from pathlib import Path
@@ -29,6 +30,9 @@ def keygen(
     name: Annotated[
         str, typer.Option("--name", metavar="TEXT", help="Who signs, such as ledger.example.com.")
     ] = "kuatia-stream",
+    show: Annotated[
+        bool, typer.Option("--show", help="Make no key: print the verifier key of FILE again.")
+    ] = False,
 ) -> None:
     """Make a key that signs checkpoints, and print its public half, the verifier key.
 
@@ -36,13 +40,20 @@ def keygen(
     """
     from kuatia_stream.proofs.notes import SigningKey
 
+    if show:
+        try:
+            print(SigningKey.load(file).verifier)
+        except ValueError as flaw:
+            raise WrongUsage(str(flaw)) from None
+        return
     try:
         (key := SigningKey.generate(name)).save(file)
     except ValueError as flaw:
         raise WrongUsage(f"--name: {flaw}") from None
     except FileExistsError:
         raise WrongUsage(
-            f"{file} exists already, and a key is never written over: choose another name"
+            f"{file} exists already, and a key is never written over: choose another name, or add"
+            " --show to print its verifier key"
         ) from None
     except OSError as error:
         raise WrongUsage(f"cannot write {file}: {error.strerror}") from None
@@ -180,6 +191,10 @@ async def _prove_once_signed(store: "PostgresStore", command_id: str, timeout_s:
         except NotSignedYet:
             if time.monotonic() >= deadline:
                 raise
+        except NotFound as missing:
+            if re.fullmatch("[0-9a-fA-F]{64}", command_id):
+                missing.add_note("If this is a transfer's id, `kuatia-stream transfer` shows its command's.")
+            raise
         await asyncio.sleep(_POLL_S)
 
 

@@ -52,6 +52,7 @@ async def test_a_payment_is_proved_offline_and_still_is_after_the_key_has_change
     first_key = (await cli("keygen first.key --name ledger.example.com")).out.strip()
     second_key = (await cli("keygen second.key")).out.strip()
     assert (await cli("keygen first.key")).status == 2
+    assert (await cli("keygen first.key --show")).out.strip() == first_key
 
     [worker] = await deployment.start_workers(signing_key_file=tmp_path / "first.key", log_level="DEBUG")
     *_, receipt = await deployment.run([*OPENING, pay("order-17", 1, 2, 25)])
@@ -63,7 +64,8 @@ async def test_a_payment_is_proved_offline_and_still_is_after_the_key_has_change
     assert [*proof] == ["checkpoint", "index", "leaf", "path"]
     assert Checkpoint.parse(old) in await published(deployment)
     assert (await cli("proof at-the-last-moment --timeout 0")).status == 0
-    assert (await cli("proof never-sent")).status == 1
+    by_hash = await cli("proof", receipt["transfer_id"])
+    assert (by_hash.status, "If this is a transfer's id" in by_hash.err) == (1, True)
     verified = await asyncio.to_thread(
         Terminal(deployment.settings),
         "verify proof.json --key",

@@ -42,6 +42,8 @@ def verify(content, *options):
         ("top-up", "It takes effect at 2020-01-31T12:00:00.000Z."),
         ("too-dear", "was rejected at 2026-01-01T00:00:00.000Z: account"),
         ("card", "customers:ada has USD 10.00 more on hold."),
+        ("too-dear", "Those figures are minor units"),
+        ("card", "USD 10.00 of it is for account 2."),
         ("card", "It expires at 2026-01-02T00:00:00.000Z."),
         ("refund", "It refunds transfer "),
         ("failed-saga", "may have made and undone transfers that this leaf does not show"),
@@ -85,6 +87,7 @@ def test_a_false_proof_exits_with_1_and_attests_nothing(change):
     [
         (b"", "is not JSON"),
         (b"[" * 100_000, "is not JSON"),
+        (b"kuatia-stream/a-ledger\n1\n", "is a checkpoint, not a proof"),
         (b"\x89PNG\xff", "is not text"),
         ([], "not a JSON object"),
         ({}, "it has no `index`"),
@@ -112,4 +115,4 @@ def test_a_proof_may_have_been_saved_on_windows_and_the_key_in_a_file(encoding, 
 def test_a_missing_file_or_key_is_wrong_usage(tmp_path):
     assert Terminal(Settings())("verify --key", KEY.verifier, tmp_path / "none").status == 2
     assert "--key is needed" in verify(PROOF, "--json").err
-    assert "expected a verifier key" in verify(PROOF, "--key", "abc").err
+    assert "no file has that name" in verify(PROOF, "--key", "verifer.key").err
