@@ -73,6 +73,7 @@ async def test_an_expired_hold_shows_its_release(visitor, url):
 
 
 async def test_a_rejection_from_before_an_upgrade_has_no_time_and_is_not_counted_as_recent(visitor, url):
+    assert visitor.page("/").facts()["Rejections"] == "1 command, last hour"
     connection = await asyncpg.connect(url)
     await connection.execute("UPDATE kuatia.batches SET is_imported = true")
     await connection.close()

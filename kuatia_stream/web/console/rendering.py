@@ -52,6 +52,7 @@ def _templates() -> Environment:
         "counted": wording.counted,
         "day": wording.day,
         "grouped": "{:,}".format,
+        "noun": wording.noun_for,
         "rfc_3339": to_rfc_3339,
         "text": wording.users_text,
         "words": wording.words,

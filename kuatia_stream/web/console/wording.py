@@ -76,7 +76,11 @@ def axis_times(times: Sequence[int]) -> list[str]:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun_for(count, noun)}"
+
+
+def noun_for(count: int, noun: str) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def words(code: str) -> str:
