@@ -41,6 +41,9 @@ _PROGRAM = "kuatia-stream"
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]")
 _OPTION = re.compile(r"--?[A-Za-z]")
 _WRITE = "Write, through Kafka"
+_IN_PLACE_OF_REVERSE = (
+    "To give a payment back, use `refund`. To undo a transfer exactly, give `send` a `reverse` command."
+)
 
 _COMMANDS: dict[str, Sequence[Callable[..., None]]] = {
     "Run": [up.up, demo.demo, stack.stack, setup.init, services.worker, serve.serve, services.balances_view],
@@ -104,6 +107,11 @@ class _Group(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] == "reverse":
+            ctx.fail(f"No such command 'reverse'. {_IN_PLACE_OF_REVERSE}")
+        return super().resolve_command(ctx, args)
+
 
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
@@ -113,7 +121,13 @@ class _Command(TyperCommand):
         # Account -5 looks like an option. A mistyped option is still refused, as a surplus argument.
         ctx.ignore_unknown_options = any(map(_NEGATIVE_NUMBER.match, args))
         plain = args[args.index("--") :] if "--" in args else []
+        ctx.allow_extra_args = self.name == "hold"
         rest = super().parse_args(ctx, args)
+        if rest:
+            ctx.fail(
+                f"Got unexpected extra argument(s) ({' '.join(rest)})."
+                " `hold ID` shows a hold. To place one, use `place-hold FROM TO ASSET AMOUNT`."
+            )
         # Or it has filled a gap among the arguments, where it would pass for an account's name.
         for param in self.params:
             value = ctx.params.get(param.name) if isinstance(param, TyperArgument) else None

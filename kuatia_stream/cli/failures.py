@@ -43,7 +43,8 @@ def exit_status_of(run: Callable[[], None]) -> int:
     except BrokenPipeError:
         return ExitStatus.PIPE_CLOSED
     except typer.TyperException as error:
-        _report(error.format_message())
+        # Typer passes on the words with which pydantic starts a refusal.
+        _report(error.format_message().replace(": Value error, ", ": ", 1))
         if context := getattr(error, "ctx", None):
             warn(f"Try '{context.command_path} --help'.")
         return ExitStatus.WRONG_USAGE

@@ -15,9 +15,9 @@ from kuatia_stream.cli.parameters import (
     Timeout,
     Timezone,
     TypedDecimals,
-    integer_within,
     metadata_of,
     parse_account,
+    seconds_within,
 )
 from kuatia_stream.cli.sending import (
     AmountsAsset,
@@ -55,7 +55,7 @@ _Lifetime = Annotated[
     typer.Option(
         "--expires-in",
         metavar="SECONDS",
-        parser=integer_within(1, EXPIRES_IN_S_MAX),
+        parser=seconds_within(1, EXPIRES_IN_S_MAX),
         help="Release what is left after so long.",
     ),
 ]
@@ -114,7 +114,7 @@ async def capture(
     as_json: AsJson = False,
 ) -> None:
     """Pay part of a hold, or all that remains of it."""
-    units = await _units_of_hold(settings, hold, asset, decimals, timeout)
+    units = await _units_of_hold(settings, hold, asset, decimals, timeout, as_json)
     command = {
         "type": "capture",
         "hold": hold,
@@ -144,7 +144,7 @@ async def adjust_hold(
     """Give a hold a new total, captures included, or a new deadline."""
     if amount is None and amounts is None and expires_in_s is None:
         raise WrongUsage("there is nothing to change: give AMOUNT, --amounts or --expires-in")
-    units = await _units_of_hold(settings, hold, asset, decimals, timeout)
+    units = await _units_of_hold(settings, hold, asset, decimals, timeout, as_json)
     figures = _figures(None if amount is None else units.zero_or_more(amount), amounts, units)
     command = {"type": "adjust_hold", "hold": hold, "account": account, "expires_in_s": expires_in_s}
     await Sending(settings, command_id, timeout, as_json, units).send(command | figures)
@@ -166,17 +166,25 @@ async def void(
 
 
 async def _units_of_hold(
-    settings: "Settings", hold: str, asset: AssetRef | None, decimals: int | None, timeout_s: float
+    settings: "Settings",
+    hold: str,
+    asset: AssetRef | None,
+    decimals: int | None,
+    timeout_s: float,
+    as_json: bool,
 ) -> Units:
     async def assets_of(ledger: "Ledger") -> set[AssetId]:
         return {leg.asset for leg in (await ledger.get_hold(hold)).transfer.movements}
 
-    return await units_within(settings, f"hold {hold}", assets_of, asset, decimals, timeout_s)
+    return await units_within(settings, f"hold {hold}", assets_of, asset, decimals, timeout_s, as_json)
 
 
 def _figures(amount: int | None, amounts: str | None, units: Units) -> dict[str, Any]:
     if amounts is None:
+        units.warn_if_minor(amount)
         return {"amount": amount}
     if amount is not None:
         raise WrongUsage("--amounts cannot be given together with AMOUNT")
-    return {"amounts": [units.zero_or_more(each, "each of --amounts") for each in amounts.split(",")]}
+    legs = [units.zero_or_more(each, "each of --amounts") for each in amounts.split(",")]
+    units.warn_if_minor(*legs)
+    return {"amounts": legs}

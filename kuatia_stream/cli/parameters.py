@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
@@ -46,6 +47,18 @@ def integer_within(low: int, high: int) -> Callable[[str], int]:
     return _parser(lambda text: read_integer(text, low, high))
 
 
+def seconds_within(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            return read_integer(text, low, high)
+        except Unreadable:
+            raise typer.BadParameter(
+                f"{text!r} is not a whole number of seconds from {low} to {high}"
+            ) from None
+
+    return parse
+
+
 parse_account = _parser(read_account)
 parse_asset = _parser(read_asset)
 parse_hash = _parser(read_hash)
@@ -56,9 +69,10 @@ parse_decimals = integer_within(0, DECIMALS_MAX)
 
 
 def _seconds(text: str) -> float:
-    if not 0 < float(text) <= _SECONDS_MAX:
-        raise typer.BadParameter(f"{text!r} is not a positive number of seconds")
-    return float(text)
+    with suppress(ValueError):
+        if 0 < float(text) <= _SECONDS_MAX:
+            return float(text)
+    raise typer.BadParameter(f"{text!r} is not a positive number of seconds")
 
 
 def metadata_of(pairs: list[str] | None) -> dict[str, str]:

@@ -74,12 +74,14 @@ async def refund(
             return set()
         return {posting.asset for posting in (await ledger.get_transfer(paid)).envelope.creates}
 
-    units = await units_within(settings, "the payment", assets_of, asset, decimals, timeout)
+    units = await units_within(settings, "the payment", assets_of, asset, decimals, timeout, as_json)
+    refunded = None if amount is None else units.positive(amount)
+    units.warn_if_minor(refunded)
     command = {
         "type": "refund",
         "of": of,
         "transfer_id": transfer_id and transfer_id.hex(),
-        "amount": None if amount is None else units.positive(amount),
+        "amount": refunded,
         "metadata": metadata_of(metadata),
         **dated(effective_at, timezone),
     }
@@ -179,8 +181,10 @@ async def set_floor(
     as_json: AsJson = False,
 ) -> None:
     """Change the overdraft limit of a capped account."""
-    units = await units_of_floor(settings, account, asset, decimals, timeout)
-    command = {"type": "set_floor", "account": account, "floor": units.floor(floor)}
+    units = await units_of_floor(settings, account, asset, decimals, timeout, as_json)
+    lowest = units.floor(floor)
+    units.warn_if_minor(lowest)
+    command = {"type": "set_floor", "account": account, "floor": lowest}
     await Sending(settings, command_id, timeout, as_json, units).send(command)
 
 

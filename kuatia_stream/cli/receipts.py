@@ -22,6 +22,8 @@ def show_receipt(fields: Mapping[str, Any], as_json: bool, units: Units, **if_co
             {**fields, "error": {**error, "message": _message(error, units)}}
         )
         print_fields({"command": command_id, "status": status, "cause": cause})
+        if advice := rejections.external_account_advice(error):
+            warn(advice)
     else:
         print_fields(_committed(fields, units) | if_committed)
     if error:

@@ -24,7 +24,7 @@ from kuatia_stream.cli.parameters import (
     parse_u32,
 )
 from kuatia_stream.cli.sending import AmountsAsset, BookOption, CommandId, MetadataOption, Sending
-from kuatia_stream.cli.units import units_beside
+from kuatia_stream.cli.units import units_of_floor
 from kuatia_stream.cli.wiring import with_settings
 
 if TYPE_CHECKING:
@@ -69,12 +69,16 @@ async def create_account(
         raise WrongUsage(f"--name must be {ACCOUNT_NAME_RULE}; not {name!r}")
     if asset is not None and floor is None:
         raise WrongUsage("--asset only says how --floor is written: an account can hold any asset")
-    units = await units_beside(settings, asset, decimals, timeout)
+    lowest = None
+    if floor is not None:
+        units = await units_of_floor(settings, None, asset, decimals, timeout, as_json)
+        lowest = units.floor(floor)
+        units.warn_if_minor(lowest)
     fields = {
         "name" if isinstance(account, str) else "id": account,
         **({} if name is None else {"name": name}),
         "policy": policy,
-        "floor": None if floor is None else units.floor(floor),
+        "floor": lowest,
         "flags": flags,
         "book": book,
         "metadata": metadata_of(metadata),

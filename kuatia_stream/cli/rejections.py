@@ -27,7 +27,7 @@ _ARGUMENTS = {
 _METADATA = re.compile(r"(account\.)?metadata\b")
 _WIDE_BOUNDS = re.compile(r"must be from \S+ to [0-9]{19,}|must be from -[0-9]{19,} to \S+")
 _WORDINGS = {
-    "insufficient_funds": "account {account} holds {available} and needs {requested}",
+    "insufficient_funds": "account {account} has {available} and needs {requested}",
     "insufficient_funds held": (
         "account {account} has {available} free, {held} on hold, and needs {requested}"
     ),
@@ -35,7 +35,7 @@ _WORDINGS = {
         "account {account} has the policy {policy}, so it pays only from what it has received,"
         " and that does not cover {requested}: to bring money in, use deposit"
     ),
-    "overdraft_exceeded": "account {account} would hold {projected}, below its floor {floor}",
+    "overdraft_exceeded": "account {account} would have {projected}, below its floor {floor}",
     "hold_exceeded": "hold {hold} has only {remaining} left",
     "hold_exceeded captured": "hold {hold} has {captured} captured already, so its total cannot be lower",
     "refund_exceeded": "transfer {transfer_id} has {remaining} left to refund",
@@ -58,6 +58,16 @@ def with_amounts(error: Mapping[str, Any], show: Callable[[int], str]) -> str:
     amounts = {name: show(int(error[name])) for name in _AMOUNTS if name in error}
     leg = f"leg {error['leg']} of " if "leg" in error else ""
     return leg + wording.format_map({**error, **amounts, "account": error.get("name", error.get("account"))})
+
+
+def external_account_advice(error: Mapping[str, Any]) -> str | None:
+    """A ledger that is not strict finds only that the other side of a deposit may not go below zero."""
+    if error["code"] not in ("negative_posting_not_allowed", "account_not_external"):
+        return None
+    return (
+        f"Account {error.get('name', error['account'])} is not external. To open an account for --external:"
+        " kuatia-stream create-account NAME --policy external"
+    )
 
 
 def stored_outcome_advice(command_id: str, code: str) -> str | None:

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 AssetsOf: TypeAlias = Callable[["Ledger"], Awaitable[Collection[AssetId]]]
 """Reads the assets of the hold, the payment or the account that a command is about."""
 
+# A command can be sent without knowing what its minor units come to, so it does not wait long to learn that.
+_GLANCE_S = 2.0
+_SUMS_SHOWN_MAX = 3
+
 
 @dataclass(frozen=True, slots=True)
 class Units:
@@ -35,6 +39,8 @@ class Units:
 
     decimals: int | None = None
     asset: Asset | None = None
+    possible_assets: tuple[Asset, ...] = ()
+    """What the minor units may be of, if the command named no asset."""
 
     def positive(self, text: str, label: str = "the amount") -> int:
         if (amount := self._parse(text)) <= 0:
@@ -52,8 +58,18 @@ class Units:
         return amount
 
     def show(self, amount: int) -> str:
-        figure = format_amount(amount, self.decimals)
-        return figure if self.asset is None else f"{self.asset.code} {figure}"
+        return format_amount(amount, self.decimals) if self.asset is None else _sum_in(self.asset, amount)
+
+    def warn_if_minor(self, *amounts: int | None) -> None:
+        """Whoever placed a hold of `EUR 300` may well take `120` for euros."""
+        if not (assets := [each for each in self.possible_assets if each.decimals][:_SUMS_SHOWN_MAX]):
+            return
+        for amount in filter(None, amounts):
+            sums = " or ".join(_sum_in(each, amount) for each in assets)
+            warn(
+                f"warning: {amount} counts minor units, and comes to {sums}."
+                f" For amounts in {assets[0].code}, add --asset {assets[0].code}."
+            )
 
     def _parse(self, text: str) -> int:
         try:
@@ -103,11 +119,12 @@ async def units_within(
     asset: AssetRef | None,
     decimals: int | None,
     timeout_s: float,
+    as_json: bool,
 ) -> Units:
     """For an amount of a hold or a payment. The wire has no asset there, so only we can see a mismatch."""
-    units = await units_beside(settings, asset, decimals, timeout_s)
     if asset is None and decimals is None:
-        return units
+        return Units() if as_json else await _minor_units(settings, assets_of, timeout_s)
+    units = await units_beside(settings, asset, decimals, timeout_s)
     meant = asset if units.asset is None else units.asset.id
     for found, registered in (await _visible_assets(settings, assets_of, timeout_s)).items():
         if meant not in (None, found):
@@ -117,11 +134,26 @@ async def units_within(
 
 
 async def units_of_floor(
-    settings: "Settings", account: AccountRef, asset: AssetRef | None, decimals: int | None, timeout_s: float
+    settings: "Settings",
+    account: AccountRef | None,
+    asset: AssetRef | None,
+    decimals: int | None,
+    timeout_s: float,
+    as_json: bool,
 ) -> Units:
-    """A floor is one number of minor units for every asset, so other decimals make it another sum."""
+    """A floor is one number of minor units for every asset, so other decimals make it another sum.
+
+    `account` is `None` for one that is yet to be opened.
+    """
+
+    async def held_or_else_all(ledger: "Ledger") -> Collection[AssetId]:
+        balances = {} if account is None else await ledger.balances(account)
+        return balances or [each.id for each in await ledger.list_assets()]
+
+    if asset is None and decimals is None:
+        return Units() if as_json else await _minor_units(settings, held_or_else_all, timeout_s)
     units = await units_beside(settings, asset, decimals, timeout_s)
-    if units.decimals is None:
+    if units.decimals is None or account is None:
         return units
     held = await _visible_assets(settings, lambda ledger: ledger.balances(account), timeout_s)
     others = [each for each in held.values() if each and each.decimals != units.decimals]
@@ -140,6 +172,17 @@ def check_decimals(registered: Asset | None, decimals: int | None) -> None:
             f"--decimals {decimals} contradicts {registered.code} (asset {registered.id}),"
             f" which has {counted(registered.decimals, 'decimal')}"
         )
+
+
+def _sum_in(asset: Asset, amount: int) -> str:
+    return f"{asset.code} {format_amount(amount, asset.decimals)}"
+
+
+async def _minor_units(settings: "Settings", assets_of: AssetsOf, timeout_s: float) -> Units:
+    """Typed as minor units, and shown in their asset if the database tells which one that is."""
+    found = await _visible_assets(settings, assets_of, min(timeout_s, _GLANCE_S))
+    registered = tuple(filter(None, found.values()))
+    return Units(None, registered[0] if len(registered) == len(found) == 1 else None, registered)
 
 
 async def _visible_assets(

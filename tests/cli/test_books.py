@@ -73,7 +73,7 @@ def test_an_account_is_opened_by_name_and_its_floor_is_read_in_an_asset(kuatia):
     account = kuatia.ok("account credit --json").json
     assert ["account", account["id"]] in opened.rows
     assert (account["name"], account["floor"], balance(kuatia, "-7 840")) == ("credit", "-500", 500)
-    assert "would hold USD -5.01, below its floor USD -5.00" in kuatia("pay credit minus USD 0.01").out
+    assert "would have USD -5.01, below its floor USD -5.00" in kuatia("pay credit minus USD 0.01").out
     assert "holds USD with 2 decimals" in kuatia("set-floor credit -900 --asset JPY").err
     kuatia.ok("set-floor credit -9.50 --asset USD")
     assert "-950 minor units: USD -9.50" in kuatia.ok("account credit").out
@@ -99,7 +99,7 @@ def test_an_amount_is_in_major_units_beside_a_code_and_minor_beside_a_number(kua
 def test_a_database_that_refuses_a_writer_does_not_stop_it(kuatia):
     missing = kuatia.settings.require_database_url() + "_missing"
 
-    assert "needs JPY 5" in kuatia("pay saver ada JPY 5", KUATIA_DATABASE_URL=missing).out
+    assert "saver has JPY 0 and needs JPY 5" in kuatia("pay saver ada JPY 5", KUATIA_DATABASE_URL=missing).out
 
 
 def test_an_order_by_name_shows_its_names_and_links(kuatia, ids):
@@ -138,6 +138,37 @@ def test_an_order_by_name_shows_its_names_and_links(kuatia, ids):
     assert ["refunded", "by", refund["transfer_id"]] in kuatia.ok("transfer", paid["transfer_id"]).rows
     [found] = kuatia.ok("transfers --metadata why=late --json").json["items"]
     assert (found["transfer_id"], found["effective_at"][:10]) == (refund["transfer_id"], "2025-12-02")
+
+
+def test_a_bare_figure_stays_minor_units_and_is_shown_in_its_asset(kuatia):
+    def warning(figure, sums):
+        advice = "For amounts in USD, add --asset USD."
+        return f"warning: {figure} counts minor units, and comes to {sums}. {advice}\n"
+
+    kuatia.ok("place-hold ada eve USD 3 --command-id bare")
+    captured = kuatia("capture bare 120 --command-id bare-1")
+    assert (captured.status, captured.err) == (0, warning(120, "USD 1.20"))
+    assert ["amount", "USD", "1.20"] in captured.rows
+    assert "has only USD 1.80 left" in kuatia("capture bare 181").out
+    assert kuatia("adjust-hold bare --amounts 250").err == warning(250, "USD 2.50")
+    refunded = kuatia("refund 20 --of bare-1")
+    assert (refunded.err, ["amount", "USD", "0.20"] in refunded.rows) == (warning(20, "USD 0.20"), True)
+
+    assert kuatia.ok("capture bare 1 --json").json["amount"] == "1"
+    for url in ("", kuatia.settings.require_database_url() + "_missing", "nonsense"):
+        assert ["amount", "1"] in kuatia.ok("capture bare 1", KUATIA_DATABASE_URL=url).rows
+    assert ["amount", "USD", "1.26"] in kuatia.ok("capture bare").rows
+    assert ["status", "rejected"] in kuatia(f"refund 1 --transfer-id {'0' * 64}").rows
+
+    assert "comes to USD -0.50" in kuatia("create-account tab --policy capped_overdraft --floor -50").err
+    kuatia.ok("pay tab eve USD 0.10")
+    assert kuatia("set-floor tab -70").err == warning(-70, "USD -0.70")
+
+
+def test_an_asset_without_decimals_needs_no_warning(kuatia):
+    kuatia.ok("place-hold ada eve JPY 30 --command-id bare-yen")
+
+    assert ["amount", "JPY", "12"] in kuatia.ok("capture bare-yen 12").rows
 
 
 def test_an_exact_reversal_shows_the_command_that_asked_for_it(kuatia):
@@ -185,6 +216,7 @@ def test_shares_take_names_with_colons_and_totals_sum_them(kuatia):
         ("pay ada nobody USD 1", 1, "account nobody does not exist"),
         ("pay bank ada USD 5000", 1, "does not cover USD 5000.00: to bring money in, use deposit"),
         ("withdraw ada USD 1 --external eve", 1, "account_not_external"),
+        ("deposit ada USD 1 --external eve", 1, "Account eve is not external"),
         ("sweep ada USD --external eve", 1, "account_not_external"),
         ("statement nobody USD --json", 1, "account nobody does not exist"),
     ],

@@ -69,6 +69,7 @@ def test_a_split_and_a_floor(kuatia):
         ("refund 5", 2, "--of"),
         ("split 1 840 10 2", 2, "TO=AMOUNT or TO:WEIGHT"),
         ("split 1 840 10 2=9", 2, "1 of 10 is left over"),
+        ("deposit 1 840 5 --external 2", 1, "Account 2 is not external. To open an account for --external"),
         ("set-floor 1 -5", 1, "account_not_capped"),
     ],
 )

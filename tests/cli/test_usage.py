@@ -89,6 +89,10 @@ def test_a_process_that_cannot_reach_kafka_prints_nothing_of_the_driver(cut_off)
     ("line", "cause"),
     [
         ("balanse", "balanse"),
+        ("reverse order-1", "use `refund`. To undo a transfer exactly, give `send`"),
+        ("hold ada eve EUR 300", "use `place-hold FROM TO ASSET AMOUNT`"),
+        ("place-hold ada eve EUR 300 --expires-in 7d", "'7d' is not a whole number of seconds"),
+        ("create-account ada --policy extrenal", "'extrenal' is not one of"),
         ("balance 1", "ASSET"),
         ("balance 1.0 840", "'1.0' is not a whole number"),
         ("balance 9223372036854775808 840", "to 9223372036854775807"),
@@ -120,7 +124,7 @@ def test_a_process_that_cannot_reach_kafka_prints_nothing_of_the_driver(cut_off)
         ("init --money-bits 32", "neither 64 nor 128"),
         ("init --partitions 0", "--partitions"),
         ("send - --timeout nan", "--timeout"),
-        ("send - --timeout soon", "--timeout"),
+        ("send - --timeout soon", "'--timeout': 'soon' is not a positive number of seconds"),
         ("worker --http-port 70000", "--http-port"),
         ("status --topic-prefix 'a b'", "--topic-prefix"),
         ("status --kafka-session-timeout-ms soon", "--kafka-session-timeout-ms"),
@@ -136,6 +140,7 @@ def test_wrong_usage_exits_with_2_and_names_its_cause_but_no_secret(cut_off, lin
 
     assert (status, out) == (2, "")
     assert cause in err
+    assert "Value error" not in err
     assert SECRET not in err
 
 
