@@ -13,7 +13,7 @@ from kuatia_core import InvariantBroken, NotFound
 from kuatia_stream.cli.attestations import attested_by
 from kuatia_stream.cli.failures import ExitStatus, WrongUsage
 from kuatia_stream.cli.output import print_json, say, warn
-from kuatia_stream.cli.parameters import AsJson, integer_within
+from kuatia_stream.cli.parameters import AsJson, seconds_within
 from kuatia_stream.cli.proof_files import Keys, parse_keys, read_checkpoint, read_json
 from kuatia_stream.cli.wiring import open_store, with_settings
 
@@ -108,7 +108,7 @@ async def proof(
     timeout: Annotated[
         int,
         typer.Option(
-            metavar="SECONDS", parser=integer_within(0, 3_600), help="How long to wait for a signature."
+            metavar="SECONDS", parser=seconds_within(0, 3_600), help="How long to wait for a signature."
         ),
     ] = 10,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
