@@ -161,8 +161,21 @@ def test_a_transfer_links_each_spent_posting_to_where_it_was_made(visitor, made)
 
 def test_transfers_that_undo_one_another_link_both_ways(visitor, made):
     for first, second in [(made.payment, made.refund), (made.mistake, made.reversal)]:
-        assert of(second) in visitor.page(of(first)).links(".//dl//a")
+        assert of(second) in visitor.page(of(first)).links()
         assert of(first) in visitor.page(of(second)).links(".//dl//a")
+
+
+def test_a_transfer_lists_its_refunds_with_their_commands_and_amounts(visitor, made):
+    [row] = visitor.page(of(made.payment)).rows()
+
+    assert row[1:] == ["return-17 Refund shops:corner →to customers:ada", "2.50 USD"]
+
+
+@pytest.mark.parametrize("command_id", ["open-1", "declined-03", "saga-done", "saga-undone"])
+def test_a_command_shows_when_it_was_recorded(visitor, command_id):
+    recorded = visitor.page("/commands", id=command_id).facts()["Recorded"]
+
+    assert re.fullmatch(r"\d+ \w+ \d{4}, \d\d:\d\d:\d\d\.\d{3}", recorded)
 
 
 def test_a_huge_transfer_is_shown_in_parts_and_each_posting_can_be_reached(visitor, made):

@@ -3,8 +3,9 @@
 import asyncpg
 import pytest
 
-from kuatia_core import Account, AccountPolicy, Commit, TransferBuilder
+from kuatia_core import Account, AccountPolicy, Asset, Commit, Rejection, TransferBuilder
 from kuatia_stream import Ledger, PostgresStore
+from kuatia_stream.web.console.parameters import ROWS_PER_PAGE
 from tests.console.pages import Visitor
 from tests.console.served import console, filled_database
 from tests.deployment import wait_until
@@ -22,12 +23,47 @@ async def fill(ledger):
     await ledger.hold(TransferBuilder().pay(1, "a:b:c:d", 1, 3).build(), expires_in_s=1, command_id="brief")
     await ledger.execute([Commit("too-deep", TransferBuilder().pay(1, "a:b:c:d", 2, 500).build())])
     await ledger.freeze(1, command_id="freeze")
+    return await ask_for_too_much(ledger)
+
+
+async def ask_for_too_much(ledger):
+    """Returns a transfer that has more refunds than its page shows."""
+    await ledger.create_asset(Asset(978, "EUR", 2))
+    await ledger.create_account(Account(2))
+    await ledger.commit(TransferBuilder().deposit(2, "EUR", 900_00, 9).deposit(2, 1, 10, 9).build())
+    stay = TransferBuilder().pay(2, "a:b:c:d", "EUR", 178_80).build()
+    paid = (await ledger.commit(stay)).transfer_id
+    for number in range(ROWS_PER_PAGE + 1):
+        await ledger.refund(paid, 1_00, command_id=f"back-{number}")
+    await ledger.hold(stay, command_id="stay/9")
+    await ledger.capture("stay/9", 8_80)
+    mixed = TransferBuilder().pay(2, "a:b:c:d", "EUR", 5_00).pay(2, "a:b:c:d", 1, 5).build()
+    await ledger.hold(mixed, command_id="mixed")
+    for refused in (
+        lambda: ledger.refund(paid, 200_00, command_id="over-refund"),
+        lambda: ledger.capture("stay/9", 200_00, command_id="over-capture"),
+        lambda: ledger.adjust_hold("stay/9", 1_00, command_id="too-low"),
+        lambda: ledger.capture("mixed", amounts=(6_00, 1), command_id="over-mixed"),
+    ):
+        with pytest.raises(Rejection):
+            await refused()
+    return paid
 
 
 @pytest.fixture(scope="module")
-def url(kuatia_servers):
-    with filled_database(kuatia_servers, fill) as (url, _):
-        yield url
+def url_and_refunded(kuatia_servers):
+    with filled_database(kuatia_servers, fill) as both:
+        yield both
+
+
+@pytest.fixture(scope="module")
+def url(url_and_refunded):
+    return url_and_refunded[0]
+
+
+@pytest.fixture(scope="module")
+def refunded(url_and_refunded):
+    return url_and_refunded[1].hex()
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +101,27 @@ def test_an_overdraft_that_was_refused_shows_the_floor(visitor):
     )
 
 
+def test_what_is_left_of_a_hold_or_a_transfer_is_shown_in_its_asset_if_it_has_only_one(visitor, refunded):
+    causes = {
+        "over-refund": f"transfer {refunded[:10]}… has 152.80 EUR left to refund",
+        "over-capture": "hold stay/9 has only 170.00 EUR left",
+        "too-low": "hold stay/9 has 8.80 EUR captured already, so its total cannot be lower",
+        "over-mixed": "leg 0 of hold mixed has only 500 left (in minor units)",
+    }
+
+    for command_id, cause in causes.items():
+        assert visitor.page("/commands", id=command_id).facts()["Cause"] == cause
+        assert cause in visitor.page("/").text
+        assert cause in visitor.page("/rejections").text
+
+
+def test_of_many_refunds_the_first_are_shown(visitor, refunded):
+    page = visitor.page(f"/transfers/{refunded}")
+
+    assert [row[1].split()[0] for row in page.rows()] == [f"back-{number}" for number in range(25)]
+    assert "The first 25 of 26 refunds" in page.text
+
+
 async def test_an_expired_hold_shows_its_release(visitor, url):
     async with await PostgresStore.connect(url) as store:
         await wait_until(Ledger(store).expire_holds)
@@ -73,10 +130,11 @@ async def test_an_expired_hold_shows_its_release(visitor, url):
 
 
 async def test_a_rejection_from_before_an_upgrade_has_no_time_and_is_not_counted_as_recent(visitor, url):
-    assert visitor.page("/").facts()["Rejections"] == "1 command, last hour"
+    assert visitor.page("/").facts()["Rejections"] == "5 commands, last hour"
     connection = await asyncpg.connect(url)
     await connection.execute("UPDATE kuatia.batches SET is_imported = true")
     await connection.close()
 
     assert visitor.page("/rejections").rows()[0][0] == "Not recorded"
+    assert "Recorded" not in visitor.page("/commands", id="too-deep").facts()
     assert visitor.page("/").facts()["Rejections"] == "0 commands, last hour"

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from kuatia_stream.answers.labels import Labels
 from kuatia_stream.web.console.books import book_name
+from kuatia_stream.web.console.causes import sole_assets
 from kuatia_stream.web.console.parameters import LAST, ROWS_PER_PAGE, Place
 from kuatia_stream.web.console.proofs import has_checkpoints
 from kuatia_stream.web.console.reads import ConsoleReads
@@ -28,14 +29,18 @@ async def command(request: Request, ledger: Reading, command_id: _Id) -> Respons
     events = await ledger.transfer_events(ids)
     transfers = [events[each] for each in ids]
     opened = [] if outcome.account is None else [outcome.account]
+    error = None if outcome.error is None else outcome.error.to_json()
+    reads = ConsoleReads(ledger)
     return page(
         request,
         "command.html",
         outcome=outcome,
-        error=outcome.error and outcome.error.to_json(),
+        error=error,
+        sole_assets=await sole_assets(ledger, [error] if error else []),
+        recorded_at=await reads.recorded_at(command_id),
         transfers=transfers,
         has_checkpoints=await has_checkpoints(ledger),
-        is_hold=bool(await ConsoleReads(ledger).events_of_hold(command_id, 1)),
+        is_hold=bool(await reads.events_of_hold(command_id, 1)),
         labels=await Labels.read(ledger, [*leading_parties(transfers), *opened]),
     )
 
@@ -43,10 +48,12 @@ async def command(request: Request, ledger: Reading, command_id: _Id) -> Respons
 @router.get("/rejections")
 async def rejections(request: Request, ledger: Reading, batch: Place = LAST, after: Place = 0) -> Response:
     found = await ConsoleReads(ledger).latest_rejections(batch, after, ROWS_PER_PAGE + 1)
+    shown = found[:ROWS_PER_PAGE]
     return page(
         request,
         "rejections.html",
-        rejections=found[:ROWS_PER_PAGE],
+        rejections=shown,
+        sole_assets=await sole_assets(ledger, [each.error for each in shown]),
         labels=await Labels.read(ledger),
         is_first=batch == LAST,
         has_more=len(found) > ROWS_PER_PAGE,

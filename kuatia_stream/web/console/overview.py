@@ -8,6 +8,7 @@ from fastapi import APIRouter, FastAPI, Request, Response
 
 from kuatia_stream.answers.labels import Labels
 from kuatia_stream.web.console import charts
+from kuatia_stream.web.console.causes import sole_assets
 from kuatia_stream.web.console.kafka_watch import KafkaWatch
 from kuatia_stream.web.console.parameters import LAST
 from kuatia_stream.web.console.reads import ConsoleReads
@@ -39,6 +40,7 @@ async def overview(request: Request, ledger: Reading) -> Response:
     seqs = await reads.last_seq_before([*edges])
     per_minute = [later - earlier for earlier, later in pairwise(seqs)]
     transfers = [event for _, event in await reads.latest_transfers(LAST, _TRANSFERS)]
+    rejections = await reads.latest_rejections(LAST, 0, _REJECTIONS)
     # An app that is mounted in another is never started.
     watch: KafkaWatch = getattr(request.app.state, "kafka_watch", None) or KafkaWatch()
     return page(
@@ -49,7 +51,8 @@ async def overview(request: Request, ledger: Reading) -> Response:
         per_minute=per_minute,
         bars=charts.bars(per_minute),
         rejected=await reads.count_rejections(edges[0], _BATCHES_COUNTED_MAX),
-        rejections=await reads.latest_rejections(LAST, 0, _REJECTIONS),
+        rejections=rejections,
+        sole_assets=await sole_assets(ledger, [each.error for each in rejections]),
         transfers=transfers,
         labels=await Labels.read(ledger, leading_parties(transfers)),
         asks_kafka=watch.is_running,

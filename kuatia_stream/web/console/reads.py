@@ -1,12 +1,12 @@
 """The reads that only the console makes. reads.sql explains each."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kuatia_core import AssetId, Cent, LedgerEvent
 from kuatia_core.ids import Holding
-from kuatia_core.planning.keys import SEPARATOR
+from kuatia_core.planning.keys import END_STEP, SEPARATOR, step_key
 from kuatia_stream.ledger import Ledger
 from kuatia_stream.store.postgres.driver import Statements
 from kuatia_stream.store.postgres.event_rows import events_of
@@ -65,6 +65,14 @@ class ConsoleReads(Statements):
             Rejected(number, place, time, key.partition(SEPARATOR)[0], json.loads(error))
             for number, place, time, key, error in rows
         ]
+
+    async def recorded_at(self, command_id: str) -> int | None:
+        """`None` if the command is older than the ledger's record of batches."""
+        rows = await self._rows(_SQL["recorded_at"], command_id, step_key(command_id, END_STEP))
+        return next((time for (time,) in rows), None)
+
+    async def assets_of_holds(self, holds: Collection[str]) -> dict[str, set[AssetId]]:
+        return {hold: {*assets} for hold, assets in await self._rows(_SQL["assets_of_holds"], [*holds])}
 
     async def events_of_hold(self, hold: str, limit: int) -> list[LedgerEvent]:
         return events_of(await self._rows(_SQL["events_of_hold"], hold, limit))

@@ -45,6 +45,17 @@ CROSS JOIN LATERAL (
 ORDER BY b.number DESC, o.place
 LIMIT $3;
 
+-- name: recorded_at
+-- When a command was decided. $2 is the key of its last step, which it has only if it had several.
+SELECT CASE WHEN NOT b.is_imported THEN kuatia.unix_ms(b.recorded_at) END
+FROM (SELECT batch FROM kuatia.outcomes WHERE key IN ($1, $2) ORDER BY key DESC LIMIT 1) AS o
+JOIN kuatia.batches AS b ON b.tag = o.batch;
+
+-- name: assets_of_holds
+SELECT id, ARRAY(SELECT DISTINCT (leg ->> 2)::bigint FROM json_array_elements(legs) AS leg)
+FROM kuatia.holds
+WHERE id = ANY($1::text[]);
+
 -- name: events_of_hold
 SELECT
     seq, unix_ms, type, transfer_id, deltas::text, account, version, hold, hold_version, command_id,

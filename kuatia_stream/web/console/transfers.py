@@ -59,13 +59,16 @@ async def transfer(
     deltas = [delta for delta in details.event.deltas if delta.amount]
     changes = sorted(deltas, key=lambda delta: (-abs(delta.amount), delta.amount))[:ROWS_PER_PAGE]
     owners = [posting.owner for posting in (*inputs.postings, *outputs.postings)]
-    accounts = {*owners, *(delta.account for delta in changes), *leading_parties([details.event])}
+    refund_events = await ledger.transfer_events(details.refunded_by[:ROWS_PER_PAGE])
+    refunds = sorted(refund_events.values(), key=lambda event: event.seq)
+    accounts = {*owners, *(delta.account for delta in changes), *leading_parties([details.event, *refunds])}
     return page(
         request,
         "transfer.html",
         id=record.transfer_id,
         event=details.event,
         details=details,
+        refunds=refunds,
         has_checkpoints=await has_checkpoints(ledger),
         spent=inputs,
         made=outputs,
