@@ -59,7 +59,10 @@ class Settings(BaseSettings):
     def require_database_url(self) -> str:
         """The database's URL, password included."""
         if self.database_url is None:
-            raise SettingsError("no database is set: set KUATIA_DATABASE_URL or pass --database-url")
+            raise SettingsError(
+                "no database is set: set KUATIA_DATABASE_URL or pass --database-url, "
+                "or run this in the folder where `kuatia-stream up` runs"
+            )
         return self.database_url.get_secret_value()
 
     @model_validator(mode="before")

@@ -29,7 +29,9 @@ _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{{1,{NAME_LENGTH_MAX}}}"
 
 
 def check_name(field: str, name: str) -> None:
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
+    if not isinstance(name, str):
+        raise InvalidCommand(field, f"must be text, not {type(name).__name__}")
+    if not _NAME.fullmatch(name):
         raise InvalidCommand(field, f"must be 1 to {NAME_LENGTH_MAX} characters, none a control character")
 
 

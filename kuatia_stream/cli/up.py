@@ -51,6 +51,9 @@ def up(
 
     It starts Kafka, PostgreSQL, a worker and `serve` on loopback, and needs the extras `local` and `web`.
     Commands and Python programs that you run in the same folder find this ledger with no setting.
+
+    Set KUATIA_API_TOKEN to make the console and the API ask for that token, and KUATIA_SIGNING_KEY_FILE
+    to sign checkpoints with that key. It ignores every other KUATIA_* variable.
     """
     from kuatia_stream.local.ledger import LocalLedger
 
@@ -87,7 +90,9 @@ def _require_extras() -> None:
         missing.append("web")
     if missing:
         extras = " and ".join(f"the `{extra}` extra" for extra in missing)
-        raise WrongUsage(f"up needs {extras}: pip install '{_PROGRAM}[{','.join(missing)}]'")
+        raise WrongUsage(
+            f"up needs {extras}: in the project's folder, run pip install '.[{','.join(missing)}]'"
+        )
 
 
 def _from_environment(names: tuple[str, ...]) -> dict[str, str]:

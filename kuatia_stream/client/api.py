@@ -98,7 +98,8 @@ def _address_in(settings: Settings) -> str:
     if not settings.api_url:
         raise SettingsError(
             "reads go through the HTTP API, and no address is set for it: "
-            "run `kuatia-stream serve`, then set KUATIA_API_URL or pass api_url="
+            "run `kuatia-stream serve`, then set KUATIA_API_URL or pass api_url=, "
+            "or run this in the folder where `kuatia-stream up` runs"
         )
     try:
         url = URL(settings.api_url)

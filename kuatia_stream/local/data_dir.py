@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shlex
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ class DataDir:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        path.mkdir(parents=True, exist_ok=True)
+        make_unversioned_folder(path)
         self._held = ExitStack()
         self._held.enter_context(_lock(path))
 
@@ -27,7 +28,8 @@ class DataDir:
         self._held.close()
 
     def publish_env(self, settings: Mapping[str, str]) -> None:
-        write_atomically(self.path / "env", "".join(f"{name}={value}\n" for name, value in settings.items()))
+        lines = (f"{name}={shlex.quote(value)}\n" for name, value in settings.items())
+        write_atomically(self.path / "env", "".join(lines))
 
     def withdraw_env(self) -> None:
         env = self.path / "env"
@@ -75,6 +77,17 @@ class DataDir:
 
     def _keep_ports(self, ports: Mapping[str, int]) -> None:
         write_atomically(self.path / _PORTS_FILE, json.dumps(ports, indent=2) + "\n")
+
+
+def make_unversioned_folder(path: Path) -> None:
+    """Git ignores all that is in it. A folder that exists may be the user's own, and is left as it is."""
+    try:
+        path.mkdir(parents=True)
+    except FileExistsError:
+        if not path.is_dir():
+            raise
+    else:
+        (path / ".gitignore").write_text("# This folder holds a ledger's data and its passwords.\n*\n")
 
 
 def write_atomically(file: Path, text: str) -> None:

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from kuatia_stream.local.data_dir import make_unversioned_folder
 from kuatia_stream.local.errors import LocalStackError
 
 DEFAULT_DATA_DIR = Path(".kuatia")
@@ -83,7 +84,7 @@ def lead_working_folder_to(data_dir: Path) -> None:
         _LINK.unlink()
     found = _find_data_dir()
     if found is None or found.resolve() != data_dir.resolve():
-        DEFAULT_DATA_DIR.mkdir(exist_ok=True)
+        make_unversioned_folder(DEFAULT_DATA_DIR)
         _LINK.symlink_to(data_dir.resolve())
 
 

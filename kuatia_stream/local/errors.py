@@ -1,6 +1,6 @@
 """How the local stack fails."""
 
-INSTALL_LOCAL_EXTRA = "install the `local` extra: pip install 'kuatia-stream[local]'"
+INSTALL_LOCAL_EXTRA = "install the `local` extra: in the project's folder, run pip install '.[local]'"
 
 
 class LocalStackError(Exception):

@@ -76,11 +76,11 @@ class LocalLedger(LocalStack):
             if self._with_sample:
                 self._report("Adding the sample marketplace.")
                 self._run_to_end(self._launch("The sample", "sample.log", "kuatia_stream.sample"))
-            token = {name: value for name, value in self._extra_settings.items() if name == "api_token"}
-            teardown.enter_context(recording(self._path, self._addresses() | token))
+            teardown.enter_context(recording(self._path, self._client_settings()))
 
-    def _addresses(self) -> dict[str, str]:
-        return super()._addresses() | {"api_url": self.api_url}
+    def _client_settings(self) -> dict[str, str]:
+        token = {name: value for name, value in self._extra_settings.items() if name == "api_token"}
+        return super()._client_settings() | {"api_url": self.api_url} | token
 
     def _start_services(self, console_port: int, teardown: ExitStack) -> None:
         ports = {"worker": teardown.enter_context(claimed_port()), "serve": console_port}
@@ -114,6 +114,6 @@ class LocalLedger(LocalStack):
             for variable, value in os.environ.items()
             if not variable.upper().startswith(("KUATIA_", "PG"))
         }
-        env = inherited | as_variables({**self._extra_settings, **self._addresses()})
+        env = inherited | as_variables({**self._extra_settings, **self._client_settings()})
         # -P keeps the user's own modules in the working folder from hiding ours.
         return Launch(name, [sys.executable, "-P", "-m", module, *arguments], self._path / log, env=env)

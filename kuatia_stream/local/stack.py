@@ -85,7 +85,7 @@ class LocalStack:
         data_dir.withdraw_env()
         self._start_in(data_dir, teardown)
         teardown.callback(data_dir.withdraw_env)
-        data_dir.publish_env(as_variables(self._addresses()))
+        data_dir.publish_env(as_variables(self._client_settings()))
 
     def _start_in(self, data_dir: DataDir, teardown: ExitStack) -> None:
         kafka = KafkaServer(data_dir, *self._kafka_options)
@@ -102,7 +102,7 @@ class LocalStack:
             teardown.callback(postgres.stop)
             on_failure.pop_all()
 
-    def _addresses(self) -> dict[str, str]:
+    def _client_settings(self) -> dict[str, str]:
         return {"kafka_bootstrap_servers": self.bootstrap_servers, "database_url": self.database_url}
 
     def _started_servers(self) -> tuple[KafkaServer, PostgresServer]:

@@ -140,7 +140,7 @@ async def test_a_token_with_a_line_break_inside_is_refused():
 
 async def test_a_read_needs_an_address_and_an_open_client(unused_settings):
     async with LedgerClient(unused_settings, api_url=None) as client:
-        with pytest.raises(SettingsError, match=r"kuatia-stream serve.*KUATIA_API_URL"):
+        with pytest.raises(SettingsError, match=r"kuatia-stream serve.*KUATIA_API_URL.*kuatia-stream up"):
             await client.balance(1, 840)
     with pytest.raises(RuntimeError, match="async with"):
         await client.balance(1, 840)

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
+from kuatia_core import InvalidCommand
 from kuatia_core.moments import EARLIEST, LATEST, to_unix_ms
 from kuatia_stream import (
     Account,
@@ -191,6 +192,15 @@ async def test_a_read_fails_as_the_ledgers_own_does(client, ledger):
     for known_at in (10**9, 10**30, -1, "3", True):
         with pytest.raises(InvalidQuery, match="known_at"):
             await client.balance(ADA, "USD", known_at=known_at)
+
+
+async def test_a_bare_date_and_a_number_for_an_id_are_told_what_to_write(client):
+    with pytest.raises(InvalidQuery, match=r"^at must be a time .* such as 2026-11-30T17:00:00Z"):
+        await client.balance(ADA, "USD", at="2026-12-24")
+    with pytest.raises(InvalidQuery, match=r"command_id.* must be text, not int"):
+        await client.get_outcome(17)
+    with pytest.raises(InvalidCommand, match=r"command_id.* must be text, not int"):
+        await client.pay(ADA, "shop", "USD", 1, command_id=17)
 
 
 async def test_more_reads_at_once_than_the_api_lets_wait_are_all_answered(client):

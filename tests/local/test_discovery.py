@@ -14,7 +14,7 @@ from kuatia_stream.cli.wiring import with_settings
 from kuatia_stream.local import LocalStackError
 from kuatia_stream.local.data_dir import DataDir
 from kuatia_stream.local.discovery import lead_working_folder_to, recording
-from kuatia_stream.settings import Settings
+from kuatia_stream.settings import Settings, SettingsError
 
 # Nothing here connects to these.
 LEDGER = {
@@ -93,6 +93,35 @@ def test_the_folder_of_a_stack_is_not_picked_up():
 
     assert Settings() == Settings.model_construct()
     data_dir.release()
+
+
+def test_a_shell_reads_any_token_from_the_env_file_which_is_the_owners_alone():
+    token = """it's "a" $HOME; `echo` #1 \\"""
+    data_dir = DataDir(HERE)
+    data_dir.publish_env({"KUATIA_API_TOKEN": token})
+    data_dir.release()
+
+    read = subprocess.check_output("set -a; . .kuatia/env; printenv KUATIA_API_TOKEN", shell=True, text=True)
+
+    assert read == f"{token}\n"
+    assert (HERE / "env").stat().st_mode & 0o777 == 0o600
+
+
+def test_only_a_folder_that_we_create_is_hidden_from_git():
+    HERE.rmdir()
+    Path("own").mkdir()
+
+    for folder in (Path("own"), Path("new/data")):
+        DataDir(folder).release()
+        lead_working_folder_to(folder)
+
+    ignoring = {str(file.parent): file.read_text().splitlines()[-1] for file in Path().rglob(".gitignore")}
+    assert ignoring == {".kuatia": "*", "new/data": "*"}
+
+
+def test_without_a_database_the_advice_names_the_folder_of_up():
+    with pytest.raises(SettingsError, match=r"^no database is set: .* folder where `kuatia-stream up` runs"):
+        Settings().require_database_url()
 
 
 def test_a_ledger_that_is_starting_or_has_stopped_is_an_error_and_not_a_default(capsys):
