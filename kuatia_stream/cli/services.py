@@ -35,7 +35,9 @@ async def balances_view(settings: "Settings") -> None:
     several instances, one writes and the others stand by.
     """
     if find_spec("faust") is None:
-        raise WrongUsage("balances-view needs the `faust` extra: pip install 'kuatia-stream[faust]'")
+        raise WrongUsage(
+            "balances-view needs the `faust` extra: in the project's folder, run pip install '.[faust]'"
+        )
     stop = _stop_event()
 
     from kuatia_stream.balances_view import run_balances_view

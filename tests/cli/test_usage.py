@@ -64,7 +64,7 @@ def test_a_missing_extra_gets_one_line_that_says_what_to_install(cut_off, monkey
 
     assert status == 2
     assert err.count("\n") == 1
-    assert "pip install 'kuatia-stream[faust]'" in err
+    assert "in the project's folder, run pip install '.[faust]'" in err
 
 
 @pytest.mark.parametrize(
