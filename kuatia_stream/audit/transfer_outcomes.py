@@ -88,7 +88,8 @@ class TransferOutcomes:
         as_sent = fingerprint_of(CommitEnvelope("", unpinned))
         was_unpinned = any(fingerprint == as_sent for _, fingerprint, _ in self._outcomes)
         markers = [key for key in self.keys if key.startswith(_ANY_UNPINNED)]
-        if markers != ([unpinned_key(unpinned.id)] if was_unpinned else []):
+        may_be_replayed = bool(markers and unpinned.consumes)  # under the fingerprint of other inputs
+        if markers != ([unpinned_key(unpinned.id)] if was_unpinned or may_be_replayed else []):
             yield (
                 "outcome_marker",
                 "and the markers disagree on whether it was sent without account snapshots",
@@ -112,15 +113,20 @@ class TransferOutcomes:
         return amount is None or (bool(creates) and amount == creates[0].value)
 
     def _commands(self, key: str, amount: Any) -> Sequence[Action] | Iterator[Action] | None:
-        """Those that the outcome under `key` can be of. None if they have terms that leave no trace."""
+        """Those that the outcome under `key` can be of. None if they have terms that leave no trace.
+
+        The ids in a `reverse` or an envelope are such terms: a replay follows a transfer to its new id, and
+        keeps the fingerprint of the command as it was sent.
+        """
         envelope = self._envelope
         if self.reverses is not None:
-            if ".attempt." in key.partition(SEPARATOR)[2] or not re.fullmatch("[0-9a-f]{64}", self.reverses):
+            step = key.partition(SEPARATOR)[2]
+            if not step or ".attempt." in step or not re.fullmatch("[0-9a-f]{64}", self.reverses):
                 return None
             original = bytes.fromhex(self.reverses)
             return [*(Reverse("", original, mode) for mode in ReverseMode), *self._sent_whole()]
         if key not in self.own_keys:
-            return self._sent_whole()
+            return None if envelope.consumes else self._sent_whole()
         if self._is_merge():
             return [Consolidate("", *posting[:2]) for posting in envelope.creates[:1]] or None
         if amount is not None or HOLD_KEY in envelope.metadata or REFUNDS_KEY in envelope.metadata:

@@ -12,4 +12,6 @@ SELECT current_setting('server_version'), current_setting('fsync'), current_sett
 
 -- name: make_holds_due
 -- Placing them takes longer than a second, so no lifetime could give them one deadline.
-UPDATE kuatia.holds SET expires_at = date_trunc('milliseconds', now());
+-- It must run before any worker has hashed them into the tree.
+WITH states AS (UPDATE kuatia.hold_states SET expires_at = kuatia.moment($1))
+UPDATE kuatia.holds SET expires_at = kuatia.moment($1);

@@ -1,6 +1,8 @@
 import asyncpg
 import pytest
 
+from kuatia_stream import PostgresStore
+from kuatia_stream.audit import audit
 from tests.deployment import open_account
 from tests.worker.conftest import deployment  # noqa: F401
 from tests.worker.test_wiring import Backup
@@ -21,9 +23,11 @@ async def backup(deployment, kuatia_servers):  # noqa: F811
 
 @pytest.fixture
 async def opened(deployment, backup):  # noqa: F811
-    """Backed up once its accounts are open."""
+    """Backed up once its accounts are open. Whatever is lost or replayed, it must end with a clean audit."""
     async with deployment.worker_task():
         await deployment.run(OPENING)
         await deployment.wait_until_idle()
     await backup.take()
-    return deployment
+    yield deployment
+    async with await PostgresStore.connect(deployment.settings.require_database_url()) as store:
+        assert (await audit(store)).faults == ()

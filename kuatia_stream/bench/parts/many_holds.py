@@ -1,5 +1,6 @@
 """Whether many open holds slow their account, and how soon they are released if all fall due at once."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from kuatia_stream.store.postgres.hosts import connected
 _SMALL, _LARGE = -1, -2
 _CHUNK = 10_000
 _PAYMENTS_PER_ROUND = 500
+_START_MS, _CATCH_UP_MS_PER_1000 = 10_000, 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,17 +59,25 @@ async def measure(trial: Trial) -> AsyncIterator[Result]:
             "payment": lambda account: rig.ledger.commit(pay(account, HUB, 5).transfer),
         }
         figures = ManyHolds(holds, *await median_times_ms(calls, _SMALL, _LARGE))
+        due_at = await _make_due_soon(rig, holds)
         async with rig.running(workers):
-            expiry = await _expiry(rig, holds, trial.accounts)
+            expiry = await _expiry(rig, holds, trial.accounts, due_at)
     yield Result(trial.name, None, figures)
     yield Result("expiry", workers, expiry)
 
 
-async def _expiry(rig: Rig, holds: int, accounts: int) -> Expiry:
-    """Each round of payments is sent when the last is answered. One of each is from the holds' own payer."""
+async def _make_due_soon(rig: Rig, holds: int) -> int:
+    """Late enough for the workers to have started, and to have caught up with the tree and the events."""
+    due_at = await rig.store.get_time() + _START_MS + holds * _CATCH_UP_MS_PER_1000 // 1000
     async with connected(rig.settings.require_database_url()) as connection:
-        await connection.execute(SQL["make_holds_due"])
-    started, rounds_s = time.perf_counter(), list[float]()
+        await connection.execute(SQL["make_holds_due"], due_at)
+    return due_at
+
+
+async def _expiry(rig: Rig, holds: int, accounts: int, due_at: int) -> Expiry:
+    """Each round of payments is sent when the last is answered. One of each is from the holds' own payer."""
+    await asyncio.sleep(max(due_at - await rig.store.get_time(), 0) / 1000)
+    started, rounds_s = time.perf_counter() - (await rig.store.get_time() - due_at) / 1000, list[float]()
     while not rounds_s or (await rig.ledger.funds(_LARGE, ASSET)).held:
         if time.perf_counter() - started > 5 * PATIENCE_S:
             raise BenchStalled("the workers did not release the holds")
