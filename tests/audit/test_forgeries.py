@@ -22,8 +22,8 @@ from kuatia_core import (
 from kuatia_core.planning.requests import Request
 from kuatia_stream import Ledger, PostgresStore
 from kuatia_stream.testing.scratch import scratch_database
-from tests.audit.forging import NO_TREE, audit_on, made_by, rolled_back
-from tests.audit.rich_ledger import ADA, SHOP, USD, deposit, open_accounts, pay, run, sign
+from tests.audit.forging import NO_TREE, made_by
+from tests.audit.rich_ledger import SHOP, USD, deposit, open_accounts, pay, run, sign
 
 IDLE, SUSPECT = 5, 6
 
@@ -66,7 +66,8 @@ def without_its_marker(key):
     return (
         f"WITH reversal AS (SELECT transfer_id AS id FROM outcomes WHERE key = E'{key}'),"
         r" gone AS (DELETE FROM outcomes USING reversal WHERE transfer_id = id AND starts_with(key, E'\x1f'))"
-        " UPDATE events SET details = NULL WHERE transfer = (SELECT number FROM transfers JOIN reversal USING (id));"
+        " UPDATE events SET details = NULL"
+        " WHERE transfer = (SELECT number FROM transfers JOIN reversal USING (id));"
         + RECOUNT
     )
 
@@ -108,7 +109,10 @@ SEEN_IN_THE_LOG = {
         r"UPDATE outcomes SET error = NULL WHERE key = E'saga\x1fend';" + RECOUNT,
         "saga_mismatch",
     ),
-    "a payment gets another fingerprint": (with_the_fingerprint_of(Commit("sale", pay(31))), "outcome_fingerprint"),
+    "a payment gets another fingerprint": (
+        with_the_fingerprint_of(Commit("sale", pay(31))),
+        "outcome_fingerprint",
+    ),
     "an account that was never paid gets another policy": (UNLIMITED, "outcome_fingerprint"),
     "the latest freeze becomes an unfreeze": (THAWED, "outcome_fingerprint"),
     "a freeze moves back a year": (a_year_back("command_id = 'freeze'"), "time_falls"),
@@ -122,7 +126,8 @@ SEEN_BY_THE_TREE = {
     "a rejection gets another fingerprint": with_the_fingerprint_of(Commit("too-dear", pay(1))),
     "an account gets another policy, and its command too": UNLIMITED
     + with_the_fingerprint_of(CreateAccount("open-idle", Account(IDLE, AccountPolicy.UNCAPPED_OVERDRAFT))),
-    "a freeze becomes an unfreeze, and its command too": THAWED + with_the_fingerprint_of(Unfreeze("freeze", SUSPECT)),
+    "a freeze becomes an unfreeze, and its command too": THAWED
+    + with_the_fingerprint_of(Unfreeze("freeze", SUSPECT)),
     "a freeze moves back a year, with all before it": a_year_back(up_to("freeze")),
     "a transfer moves back a year, with all before it": a_year_back(up_to("sale")),
     "a book gets another policy, and its command too": OPEN_BOOK
@@ -146,7 +151,9 @@ def test_the_last_transfer_rewritten_in_all_nine_rows_is_caught(forger, audit_af
         forger.connection.fetch("SELECT envelope FROM kuatia.transfers ORDER BY number DESC LIMIT 1")
     )
     envelope = decode_envelope(stored)
-    forged = envelope._replace(creates=tuple(each._replace(value=each.value * 100) for each in envelope.creates))
+    forged = envelope._replace(
+        creates=tuple(each._replace(value=each.value * 100) for each in envelope.creates)
+    )
     last = made_by("last")
     nine_rows = rf"""
         UPDATE postings SET value = value * 100 WHERE number & ~65535 = {last};
