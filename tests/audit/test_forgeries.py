@@ -67,8 +67,7 @@ def without_its_marker(key):
         f"WITH reversal AS (SELECT transfer_id AS id FROM outcomes WHERE key = E'{key}'),"
         r" gone AS (DELETE FROM outcomes USING reversal WHERE transfer_id = id AND starts_with(key, E'\x1f'))"
         " UPDATE events SET details = NULL"
-        " WHERE transfer = (SELECT number FROM transfers JOIN reversal USING (id));"
-        + RECOUNT
+        " WHERE transfer = (SELECT number FROM transfers JOIN reversal USING (id));" + RECOUNT
     )
 
 
