@@ -25,21 +25,25 @@ log = logging.getLogger(__name__)
 class _Loop:
     """Does its work again and again. When cancelled it does it a last time, for the last commands."""
 
-    def __init__(self, context: Context, doing: str, interval_s: float) -> None:
+    def __init__(self, context: Context, doing: str, lease: str, interval_s: float) -> None:
         self._context = context
+        self._lease = lease
         self._doing = doing
         self._interval_s = interval_s
         self._closing = asyncio.Event()
         self._last_failure = ""
 
     async def _run(self, work: Callable[[], Awaitable[None]]) -> None:
-        task = asyncio.create_task(self._repeat(work))
+        context, task = self._context, asyncio.create_task(self._repeat(work))
         try:
             await asyncio.wait([task])
             task.result()
         finally:
             self._closing.set()
-            await end(task, self._context.grace_s)
+            await end(task, context.grace_s)
+            await end(
+                asyncio.create_task(context.store.release_lease(self._lease, context.name)), context.grace_s
+            )
 
     async def _repeat(self, work: Callable[[], Awaitable[None]]) -> None:
         while True:
@@ -67,7 +71,7 @@ class _Loop:
 
 class Growing(_Loop):
     def __init__(self, context: Context) -> None:
-        super().__init__(context, "extend the tree", _TREE_INTERVAL_S)
+        super().__init__(context, "extend the tree", TREE_LEASE, _TREE_INTERVAL_S)
         self._tree = Tree(context.store)
 
     async def run(self) -> None:
@@ -86,17 +90,11 @@ class Growing(_Loop):
 
 class Signing(_Loop):
     def __init__(self, context: Context, key: SigningKey) -> None:
-        super().__init__(context, "sign a checkpoint", _SIGNER_INTERVAL_S)
+        super().__init__(context, "sign a checkpoint", SIGNER_LEASE, _SIGNER_INTERVAL_S)
         self._key = key
 
     async def run(self) -> None:
-        context = self._context
-        try:
-            await self._run(self._sign_while_leased)
-        finally:
-            await end(
-                asyncio.create_task(context.store.release_lease(SIGNER_LEASE, context.name)), context.grace_s
-            )
+        await self._run(self._sign_while_leased)
 
     async def _sign_while_leased(self) -> None:
         context = self._context

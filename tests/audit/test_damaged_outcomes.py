@@ -31,8 +31,6 @@ DERIVED_FINGERPRINTS = (
         "old-dated",
         "old-raw",
         "old-raw-again",
-        "old-undo",
-        "old-repay-again",
         "old-merge",
     ),
     *(
@@ -111,6 +109,16 @@ def test_without_damage_there_is_no_fault(audit_after):
 @pytest.mark.parametrize(("damage", "kind"), DAMAGE.values(), ids=DAMAGE)
 def test_damage_is_named(audit_after, damage, kind):
     assert kind in audit_after(NO_TREE + damage).fault_counts
+
+
+@pytest.mark.parametrize("key", ["old-undo", "old-repay-again"])
+def test_the_fingerprint_of_a_reverse_is_left_to_the_tree_since_a_replay_can_change_its_effect(
+    audit_after, key
+):
+    assert (
+        "leaf_mismatch"
+        in audit_after(outcome(key, "fingerprint = substr(sha256(fingerprint), 1, 16)")).fault_counts
+    )
 
 
 def test_functions_that_a_forger_has_put_on_the_search_path_are_not_called(audit_after):

@@ -38,6 +38,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.long
 def test_the_demo_tells_its_story_in_any_folder_whatever_the_settings():
     with demo_until("Two worker processes") as demo:
         story = demo.stdout.read()

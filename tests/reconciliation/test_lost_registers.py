@@ -90,6 +90,8 @@ async def test_a_replay_gives_the_same_log_and_the_same_ids_and_receipts_are_com
     found = {each.command_id: each for each in (await reconcile(opened.settings)).differences}
     assert {id: each.kind for id, each in found.items()} == {"which": "outcome", "open-ben": "outcome"}
     assert "(USD, 2 decimals), and the database says committed asset 840 (USD, 3" in str(found["which"])
+    await opened.query(edit, "which", "3", "2")
+    await opened.query(edit, "open-ben", "bo", "ben")
 
 
 @pytest.mark.long
